@@ -86,3 +86,10 @@ def model_file(name: str, folder: Path = Path()) -> Path:
     path = folder / name
     is_theirs = os.path.lexists(path) and not os.path.isdir(path)  # noqa: PTH112 (never raises)
     return demo_model() if name == "demo" and not is_theirs else path
+
+
+def demo_hint(cause: BaseException | None) -> str:
+    """A sentence for someone who gave the path that the demo model has in a checkout."""
+    if isinstance(cause, FileNotFoundError) and Path(str(cause.filename)).name == demo_model().name:
+        return " A command takes the model of the simulated arm by the name demo."
+    return ""

@@ -13,7 +13,7 @@ from importlib import import_module
 
 import emgd
 from emgd.errors import EmgdError, InputError
-from emgd.files import cure_for, is_about_a_file
+from emgd.files import cure_for, demo_hint, is_about_a_file
 from emgd.log import logging_to_stderr
 
 COMMANDS = {
@@ -91,7 +91,8 @@ def _run(arguments: list[str]) -> int:
         sys.stdout.flush()
         return status
     except EmgdError as error:
-        log.error("%s", error, extra={"notes": getattr(error, "__notes__", ())})
+        notes = getattr(error, "__notes__", ())
+        log.error("%s%s", error, demo_hint(error.__cause__), extra={"notes": notes})
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         log.info("interrupted")

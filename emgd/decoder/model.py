@@ -176,8 +176,6 @@ def read_model(path: Path) -> Model:
             content = file.read(MAX_BYTES)
     except OSError as error:
         cure = "Check the path, or make a model with `emgd calibrate` or `emgd train`."
-        if path.name == "demo.onnx":
-            cure += " A command takes the model of the simulated arm by the name demo."
         raise InputError(f"cannot read the model {path}: {error.strerror}. {cure}") from error
     return parse_model(content, str(path))
 
