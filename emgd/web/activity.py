@@ -13,17 +13,17 @@ from emgd.web.hub import Hub
 
 log = logging.getLogger(__name__)
 
+ActivityKind = Literal["calibration", "test"]
+
 
 class Stopped(Exception):
-    pass
+    """Unwinds the work, from its next cue, once it has been told to stop."""
 
 
 class Activity:
     """Publishes, under its kind, a `step` and then one of `result`, `stopped` and `error`."""
 
-    def __init__(
-        self, kind: Literal["calibration", "test"], hub: Hub, work: Callable[["Activity"], object]
-    ) -> None:
+    def __init__(self, kind: ActivityKind, hub: Hub, work: Callable[["Activity"], object]) -> None:
         self.kind = kind
         self.over = False
         self._hub = hub

@@ -33,12 +33,12 @@ def listen(host: str, port: int) -> socket.socket:
         ) from error
 
 
-def is_loopback(listener: socket.socket) -> bool:
-    return ipaddress.ip_address(listener.getsockname()[0]).is_loopback
+def is_loopback(server_socket: socket.socket) -> bool:
+    return ipaddress.ip_address(server_socket.getsockname()[0]).is_loopback
 
 
-def links(listener: socket.socket, token: str | None) -> list[str]:
-    address, port = listener.getsockname()[:2]
+def links(server_socket: socket.socket, token: str | None) -> list[str]:
+    address, port = server_socket.getsockname()[:2]
     hosts = [f"[{address}]" if ":" in address else address]
     if ipaddress.ip_address(address).is_unspecified:
         hosts = [*_own_addresses(), f"{socket.gethostname().partition('.')[0]}.local"]

@@ -1,10 +1,10 @@
 """Carries out the pages' commands. There is one wearer, so there is one activity at a time."""
 
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Literal, assert_never
+from typing import assert_never
 
 from msgspec.structs import replace
 
@@ -20,7 +20,7 @@ from emgd.protocol.status import Status
 from emgd.stream.links import DaemonLink
 from emgd.text import encodable
 from emgd.web import commands
-from emgd.web.activity import Activity
+from emgd.web.activity import Activity, ActivityKind
 from emgd.web.hub import Hub
 from emgd.web.motion import MotionTest, Results
 
@@ -106,16 +106,21 @@ class Dispatcher:
             "objections": objections(plan.gestures, hand.map if hand else default_map().summary),
         }
 
+    @contextmanager
+    def _calibrator(self, status: Status) -> Iterator[Calibrator]:
+        """However its work ends, the pages then learn what it has left in the archive."""
+        try:
+            yield Calibrator(_archive_of(status), self._control)
+        finally:
+            self.publish_archive(status)
+
     def _calibrate(self, choice: Choice) -> None:
         self._require_idle()
         status = self._control.status()
-        calibrator = Calibrator(_archive_of(status), self._control)
 
         def work(guide: Activity) -> Calibration:
-            try:
+            with self._calibrator(status) as calibrator:
                 return calibrator.calibrate(choice, DaemonLink(self._control), guide)
-            finally:
-                self.publish_archive(status)
 
         self._start("calibration", work)
 
@@ -125,22 +130,21 @@ class Dispatcher:
 
     def _undo(self) -> None:
         self._require_idle()
-        status = self._control.status()
-        Calibrator(_archive_of(status), self._control).go_back()
-        self._hub.publish("calibration", None)
-        self._hub.publish("test", None)
-        self.publish_archive(status)
+        with self._calibrator(self._control.status()) as calibrator:
+            calibrator.go_back()
+            self._announce_model(None)
 
     def _decide(self, number: int, use: bool) -> None:
         self._require_idle()
-        status = self._control.status()
-        calibrator = Calibrator(_archive_of(status), self._control)
-        if use:
-            self._hub.publish("calibration", {"result": calibrator.use(number)})
-            self._hub.publish("test", None)
-        else:
-            calibrator.decline(number)
-        self.publish_archive(status)
+        with self._calibrator(self._control.status()) as calibrator:
+            if use:
+                self._announce_model({"result": calibrator.use(number)})
+            else:
+                calibrator.decline(number)
+
+    def _announce_model(self, outcome: dict[str, Calibration] | None) -> None:
+        self._hub.publish("calibration", outcome)
+        self._hub.publish("test", None)  # It scored the model before.
 
     def _test(self, rounds: int) -> None:
         self._require_idle()
@@ -152,9 +156,7 @@ class Dispatcher:
 
         self._start("test", work)
 
-    def _start(
-        self, kind: Literal["calibration", "test"], work: Callable[[Activity], object]
-    ) -> None:
+    def _start(self, kind: ActivityKind, work: Callable[[Activity], object]) -> None:
         self._hub.publish("test", None)  # The model that the last test scored may now change.
         self._activity = Activity(kind, self._hub, work)
 

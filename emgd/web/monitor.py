@@ -27,7 +27,7 @@ from emgd.web.scope import Scope
 HISTORY_S = 10.0
 
 _TURN_S = 0.05
-_TURNS_PER_HAND = 2
+_TURNS_PER_HAND_REPORT = 2
 _TURNS_PER_STATUS = 5
 _TURNS_PER_REFRESH = 10
 _IDLE_S = 0.2
@@ -52,7 +52,7 @@ class Monitor:
         self._stopping = threading.Event()
         self._scope: Scope | None = None
         self._cursor = Cursor(control.tap)
-        self._decided = time.monotonic()
+        self._last_heard = time.monotonic()
         self._history: deque[dict[str, Any]] = deque()
         self._hand: HandStatus | None = None
         self._default_map = default_map()
@@ -78,7 +78,7 @@ class Monitor:
     def history(self) -> list[dict[str, Any]]:
         """The last decisions, for a page that has just opened. From any thread."""
         keys = ("time", "state", "gesture", "confidence")
-        recent = self._history.copy() if time.monotonic() - self._decided < HISTORY_S else ()
+        recent = self._history.copy() if time.monotonic() - self._last_heard < HISTORY_S else ()
         return [{key: decision[key] for key in keys} for decision in recent]
 
     def _watch(self, listener: Listener) -> None:
@@ -87,7 +87,7 @@ class Monitor:
             try:
                 if turn % _TURNS_PER_STATUS == 0:
                     self._report(self._control.status(), refresh=turn % _TURNS_PER_REFRESH == 0)
-                if turn % (_TURNS_PER_HAND if self._hand else _TURNS_PER_STATUS) == 0:
+                if turn % (_TURNS_PER_HAND_REPORT if self._hand else _TURNS_PER_STATUS) == 0:
                     self._report_hand(self._control.hand())
                 self._draw()
             except EmgdError as error:
@@ -100,7 +100,7 @@ class Monitor:
             turn += 1
 
     def _report(self, status: Status, *, refresh: bool) -> None:
-        heard = time.monotonic() - self._decided < _SILENCE_S
+        heard = time.monotonic() - self._last_heard < _SILENCE_S
         self._hub.publish("daemon", {"status": status, "heard": heard})
         stream, scope = status.stream, self._scope
         if stream and not scope and (rate := stream.rate or nominal_rate(status.measured_rate)):
@@ -118,13 +118,13 @@ class Monitor:
         self._hub.publish("grip", hand.grip if hand else self._stand_in.status)
 
     def _load_chart(self, status: Status) -> None:
-        path, model = Path(status.model_path), None
+        path, identity = Path(status.model_path), None
         with suppress(OSError):
-            model = status.model and (path, path.stat().st_ctime_ns, status.refit)
-        if model != self._charted:
+            identity = status.model and (path, path.stat().st_ctime_ns, status.refit)
+        if identity != self._charted:
             fit = self._control.fit() if status.refit else None
-            self._chart = self._loader.submit(Chart, path, fit) if model else None
-            self._charted = model
+            self._chart = self._loader.submit(Chart, path, fit) if identity else None
+            self._charted = identity
             self._hub.publish("places", None)
 
     def _draw(self) -> None:
@@ -152,13 +152,13 @@ class Monitor:
         while (left := until - time.monotonic()) > 0 and (item := listener.read(left)):
             if item[0].startswith("gesture/"):
                 self._take(item[1])
-        if time.monotonic() - self._decided > _SILENCE_S:
+        if time.monotonic() - self._last_heard > _SILENCE_S:
             self._hub.publish("decision", None)
 
     def _take(self, decision: dict[str, Any]) -> None:
         history, now = self._history, decision["time"]
         seconds = max(0.0, now - history[-1]["time"]) if history else 0.0
-        self._decided = time.monotonic()
+        self._last_heard = time.monotonic()
         history.append(decision)
         while not now - HISTORY_S < history[0]["time"] <= now:
             history.popleft()

@@ -13,6 +13,7 @@ from emgd.client import Listener
 from emgd.decoder import EVERYDAY, REST
 from emgd.errors import InputError, Interrupted
 from emgd.protocol.control import ControlClient
+from emgd.protocol.reasons import HELD, LOCKED, REASONS
 from emgd.stream.links import DaemonLink
 
 LIMIT_S = 5.0
@@ -105,18 +106,19 @@ class MotionTest:
         self._gestures = [
             name for name in status.classes if name.casefold() not in (REST, EVERYDAY)
         ]
-        self._cues = random.sample(self._gestures * rounds, len(self._gestures) * rounds)
+        self._cues = self._gestures * rounds
+        random.shuffle(self._cues)
 
     def run(self, listener: Listener, show: Callable[[Step], None]) -> Results:
-        """A cue that a fault spoils is given again. `show` may raise, to stop."""
+        """A cue that a fault or the lock spoils is given again. `show` may raise, to stop."""
         motions: list[Motion] = []
         try:
             while (done := len(motions)) < len(self._cues):
                 step = Step("ready", REST, done=done, total=len(self._cues))
                 try:
                     motions.append(self._attempt(listener, step, show))
-                except Interrupted:
-                    show(replace(step, phase="paused", note=self._trouble()))
+                except Interrupted as why:
+                    show(replace(step, phase="paused", note=str(why) or self._trouble()))
         finally:
             self._link.cue(None)
         by_gesture = [
@@ -157,12 +159,14 @@ class MotionTest:
 
 
 def _decisions(listener: Listener) -> Iterator[Decision]:
-    """Raises Interrupted on a fault or on silence."""
+    """Raises Interrupted on a fault, on silence, and while no gesture could count."""
     while item := listener.read(_SILENCE_S):
         topic, body = item
         if topic.startswith("gesture/"):
             if body["fault"]:
                 break
+            if body.get("reason") in (LOCKED, HELD):
+                raise Interrupted(REASONS[body["reason"]])
             yield body
     raise Interrupted
 

@@ -34,7 +34,7 @@ _SHUTDOWN_S = 2.0
 
 
 async def serve(
-    listener: socket.socket,
+    server_socket: socket.socket,
     access: Access,
     control: ControlClient,
     subscribe: Callable[[], Listener],
@@ -53,7 +53,7 @@ async def serve(
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_S)
     await runner.setup()
     try:
-        await web.SockSite(runner, listener).start()
+        await web.SockSite(runner, server_socket).start()
         on_ready()
         await asyncio.to_thread(monitor.run)
     finally:
@@ -103,8 +103,9 @@ class _Site:
         refusal = None
         try:
             command = msgspec.json.decode(text, type=Command)
-            for message in (await asyncio.to_thread(self._dispatcher.handle, command)).items():
-                mailbox.put(*message)
+            answers = await asyncio.to_thread(self._dispatcher.handle, command)
+            for topic, body in answers.items():
+                mailbox.put(topic, body)
         except (msgspec.DecodeError, RecursionError) as error:
             refusal = f"that request is not understood ({error}). Reload the page."
         except EmgdError as error:

@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from emgd.protocol.reasons import REASONS
 from emgd.web.motion import Attempt, Motion, MotionTest, Tally
 
 HOP_S = 0.05
@@ -40,9 +41,10 @@ def test_a_tally_takes_its_times_from_completed_motions_alone():
 
 
 class ObedientDaemon:
-    """Both ends of a daemon that decides on whatever is cued, but for one fault."""
+    """Both ends of a daemon that decides on whatever is cued, but for one spoilt decision."""
 
-    def __init__(self):
+    def __init__(self, spoilt):
+        self._spoilt = spoilt
         self.cued, self._hops, self._active = None, 0, 0
 
     def status(self):
@@ -69,14 +71,18 @@ class ObedientDaemon:
             "time": self._hops * HOP_S,
             "state": "active" if gesture else "rest",
             "gesture": gesture,
-            "fault": "flat" if gesture and self._active == 5 else None,
-        }
+            "fault": None,
+        } | (self._spoilt if gesture and self._active == 5 else {})
 
 
-def test_a_cue_that_a_fault_spoils_is_given_again_and_not_held_against_the_wearer():
-    daemon, steps = ObedientDaemon(), []
+@pytest.mark.parametrize(
+    ("spoilt", "note"),
+    [({"fault": "flat"}, "channel 1 is flat."), ({"reason": "locked"}, REASONS["locked"])],
+)
+def test_a_spoilt_cue_is_given_again_and_not_held_against_the_wearer(spoilt, note):
+    daemon, steps = ObedientDaemon(spoilt), []
     results = MotionTest(daemon, rounds=2).run(daemon, steps.append)
     assert sorted(motion.gesture for motion in results.motions) == ["fist", "fist", "open", "open"]
     assert results.overall.completion_rate == 1
-    assert [step.note for step in steps if step.phase == "paused"] == ["channel 1 is flat."]
+    assert [step.note for step in steps if step.phase == "paused"] == [note]
     assert daemon.cued is None

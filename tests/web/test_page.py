@@ -17,6 +17,13 @@ from tests.support.wearer import SerialWearer
 ODD = '../<img src=x> "é"'
 RELEASED_MODEL = Path(__file__).parents[1] / "stored/v1/me.onnx"
 PHONE = {"width": 340, "height": 640}
+UNANSWERED_COMMAND = """async () => {
+  const { send } = WebSocket.prototype;
+  WebSocket.prototype.send = function (text) {
+    if (JSON.parse(text).do !== "stop") send.call(this, text);
+  };
+  (await import("./static/link.js")).command({ do: "stop" });
+}"""
 
 
 def open_tab(page, name):
@@ -30,6 +37,10 @@ def press(page, button):
 
 def expect_verdict(page, name):
     expect(page.locator("#live-panel .verdict .name")).to_have_text(name)
+
+
+def drawing(page):
+    return page.get_by_role("img", name="palm side of the forearm")
 
 
 def daemon_without_model(archive, wearer):
@@ -52,9 +63,8 @@ def test_from_no_model_to_right_decisions_through_faults(page, tmp_path):
         wearer.follow(page)
         expect(notice).to_contain_text("No model yet")
         expect(page.locator(".lane .pill")).to_have_text(["Good", "Good"])
-        drawing = page.get_by_role("img", name="palm side of the forearm")
-        expect(drawing).to_be_in_viewport(ratio=0.5)
-        expect(drawing).to_have_js_property("naturalWidth", 440)
+        expect(drawing(page)).to_be_in_viewport(ratio=1)
+        expect(drawing(page)).to_have_js_property("naturalWidth", 440)
 
         # Calibrate, with an electrode that lifts in the middle of a trial.
         notice.get_by_role("link", name="Calibrate").click()
@@ -80,6 +90,8 @@ def test_from_no_model_to_right_decisions_through_faults(page, tmp_path):
             expect_verdict(page, verdict)
         expect(page.locator("#live-panel .verdict")).to_contain_text("Not in the hand’s map")
         expect(page.locator(".odds .chosen span")).to_have_text(ODD)
+        expect(drawing(page)).to_be_hidden()
+        page.get_by_text("Where the electrodes go").click()
         expect(page.locator("#latency-p99")).to_have_text(re.compile(r"\d ms"))
         expect(page.locator("main img:not(#placement img)")).to_have_count(0)
         assert len(list(archive.trials(1).glob("*/*.csv"))) == 6
@@ -94,6 +106,7 @@ def test_from_no_model_to_right_decisions_through_faults(page, tmp_path):
         wearer.plug_in()
         expect_verdict(page, "fist")
         expect(notice).to_be_hidden()
+        expect(drawing(page)).to_be_visible()
 
         # A top-up holds the hand still only for as long as the page is there.
         first = archive.model.read_bytes()
@@ -180,6 +193,10 @@ def test_the_demo_opens_the_page_on_the_simulator_and_cleans_up(page, tmp_path):
         page.goto(wait_until(lambda: opened.exists() and opened.read_text(), "the browser"))
         expect(page.locator(".odds .chosen")).to_be_visible()
         expect(page.locator("#source")).to_have_text("the simulated arm")
+        for screen in page.viewport_size, PHONE:
+            page.set_viewport_size(screen)
+            expect(drawing(page)).to_be_in_viewport(ratio=1)
+            expect(page.locator("#live-panel .verdict .name")).to_be_in_viewport(ratio=1)
 
         open_tab(page, "Calibrate")
         pictures = [hand.inner_html() for hand in page.locator("#choices .hand").all()]
@@ -276,6 +293,7 @@ def test_the_page_shows_the_real_hand_and_locks_it(page, tmp_path):
         arguments = f"ability:{hand.path}", "--subscribe", daemon.endpoint
         with emgd_hand(tmp_path, *arguments, config=config):
             expect(card).to_contain_text("Hand connected")
+            page.evaluate(UNANSWERED_COMMAND)  # The lock must not wait behind it.
             press(page, "Lock")
             expect_verdict(page, "Locked")
             daemon.control.cue("fist")

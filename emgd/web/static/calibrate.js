@@ -1,7 +1,16 @@
 // Calibrate: choose gestures, follow the cues, and see what came of it.
 
-import { counted, find, listMessages, make, percent, rebuild } from "./dom.js";
-import { sentence, write, writeMessage } from "./dom.js";
+import {
+  counted,
+  find,
+  listMessages,
+  make,
+  percent,
+  rebuild,
+  sentence,
+  write,
+  writeMessage,
+} from "./dom.js";
 import { Hand } from "./hand.js";
 import { command, gestures, isEveryday, isRest, state, status, watch } from "./link.js";
 import { showStage } from "./stage.js";
@@ -17,6 +26,11 @@ const dated = (time) =>
 export const refitInWords = ({ changes, unaided }) =>
   `Refitted ${unaided ? "from ordinary use" : "by a fit check"}: ${changes}.`;
 
+function orderToHold(gesture) {
+  if (isRest(gesture)) return "Stay relaxed";
+  return isEveryday(gesture) ? "Keep moving" : "Hold it now";
+}
+
 const WORDS = {
   ready: (step) => ({
     order: "Relax. Next comes",
@@ -25,7 +39,7 @@ const WORDS = {
     note: step.note ? `Once more: ${step.note}` : "",
   }),
   hold: (step) => ({
-    order: { rest: "Stay relaxed", everyday: "Keep moving" }[step.gesture] ?? "Hold it now",
+    order: orderToHold(step.gesture),
     name: step.gesture,
     clock: clock(step),
     note: "",
@@ -60,7 +74,11 @@ function offerChoices() {
   choices = new Map(offered.map((name) => [name, first.includes(name)]));
   find("#trials").value = plan.trials;
   find("#seconds").value = plan.seconds;
-  find("#choices").replaceChildren(...offered.map(tile));
+  renderChoices();
+}
+
+function renderChoices() {
+  find("#choices").replaceChildren(...[...choices.keys()].map(tile));
   askForPreview();
 }
 
@@ -84,14 +102,13 @@ function addGesture(event) {
   const typed = event.target.elements.gesture.value.trim().normalize();
   event.target.reset();
   if (!choices || !typed || isRest(typed)) return;
-  if (isEveryday(typed)) return find("#everyday").checked || find("#everyday").click();
   const known = [...choices.keys()].find((name) => name.toLowerCase() === typed.toLowerCase());
-  choices.set(known ?? typed, true);
-  find("#choices").replaceChildren(...[...choices.keys()].map(tile));
-  askForPreview();
+  if (isEveryday(typed)) find("#everyday").checked = true;
+  else choices.set(known ?? typed, true);
+  renderChoices();
 }
 
-const plan = () => ({
+const chosenPlan = () => ({
   gestures: chosen(),
   trials: Number(find("#trials").value),
   seconds: Number(find("#seconds").value),
@@ -100,13 +117,13 @@ const plan = () => ({
 });
 
 function askForPreview() {
-  if (choices && state.connected) command({ do: "preview", ...plan() }, { quietly: true });
+  if (choices && state.connected) command({ do: "preview", ...chosenPlan() }, { quietly: true });
 }
 
 function renderPreview() {
-  const { gestures, seconds, objections = [] } = state.preview ?? {};
-  const summary = `${counted(gestures, "gesture")}, about ${duration(seconds)}.`;
-  write(find("#plan-summary"), gestures ? `${summary} The real hand holds still meanwhile.` : "");
+  const { gestures: count, seconds, objections = [] } = state.preview ?? {};
+  const summary = `${counted(count, "gesture")}, about ${duration(seconds)}.`;
+  write(find("#plan-summary"), count ? `${summary} The real hand holds still meanwhile.` : "");
   listMessages(find("#objections"), objections);
 }
 
@@ -123,9 +140,11 @@ function about(current) {
   return `${known} and rest, ${trials} of each${topUps}.${kind}`;
 }
 
+const isWeak = (score) => score.accuracy < GOOD_ACCURACY || Boolean(score.doubt);
+
 function advice(score) {
   if (!score) return "";
-  if (score.accuracy < GOOD_ACCURACY || score.doubt || score.confused.length) {
+  if (isWeak(score) || score.confused.length) {
     return "Make these gestures more unlike each other, drop one of a pair, or move an electrode.";
   }
   return "No gestures are often confused. A top-up makes it surer from day to day.";
@@ -167,7 +186,7 @@ function renderModel() {
   write(find("#model-date"), plan ? dated(time) : "");
   find("#model-news").hidden = !current || state.calibration?.result?.number !== current.number;
   find("#model-score").hidden = !score;
-  find("#model-score").dataset.tone = score?.accuracy < GOOD_ACCURACY || score?.doubt ? "warn" : "good";
+  find("#model-score").dataset.tone = score && isWeak(score) ? "warn" : "good";
   write(find("#model-score strong"), score ? percent(score.accuracy) : "");
   write(find("#model-about"), about(current));
   listConfusions(find("#model .confusions"), score);
@@ -193,8 +212,8 @@ function renderLeftovers() {
   const { unfinished, saved, planned } = state.archive ?? {};
   find("#unfinished").hidden = !unfinished;
   if (unfinished) {
-    const { gestures, trials } = unfinished.plan;
-    const what = trials ? gestures.join(", ") : "everyday movement";
+    const { plan } = unfinished;
+    const what = plan.trials ? plan.gestures.join(", ") : "everyday movement";
     write(find("#unfinished p"), `${saved} of ${planned} trials are saved: ${what}.`);
   }
   const error = state.calibration?.error;
@@ -208,14 +227,15 @@ export function startCalibrate() {
   for (const id of ["trials", "seconds", "positions", "everyday"]) {
     find(`#${id}`).onchange = askForPreview;
   }
-  find("#start-calibration").onclick = () => choices && command({ do: "calibrate", ...plan() });
+  find("#start-calibration").onclick = () =>
+    choices && command({ do: "calibrate", ...chosenPlan() });
   find("#top-up").onclick = () => command({ do: "topup" });
   find("#add-everyday").onclick = () => command({ do: "addeveryday" });
   find("#check-fit").onclick = () => command({ do: "fitcheck" });
   find("#undo-fit").onclick = () => command({ do: "undofit" });
-  watch(["daemon", "archive"], renderFit);
   find("#resume").onclick = () => command({ do: "resume" });
   find("#undo").onclick = () => command({ do: "undo" });
+  watch(["daemon", "archive"], renderFit);
   watch(["setup", "daemon", "archive", "bridge"], offerChoices);
   watch(["bridge"], askForPreview);
   watch(["preview"], renderPreview);

@@ -2,6 +2,8 @@
 
 import { find, writeMessage } from "./dom.js";
 
+const ADDRESS = new URL("ws", location.href).href.replace(/^http/, "ws");
+const NOT_CONNECTED = "the page is not connected.";
 const RETRY_MS = 1000;
 const SILENCE_MS = 4000;
 const TOAST_MS = 7000;
@@ -20,6 +22,7 @@ export function watch(topics, render) {
 }
 
 export const status = () => state.daemon?.status;
+export const isSimulated = () => status().cue !== null;
 
 export const isRest = (name) => name.toLowerCase() === "rest";
 export const isEveryday = (name) => name.toLowerCase() === "everyday";
@@ -37,7 +40,7 @@ export const gestures = () => classes().filter((name) => !isRest(name) && !isEve
 export function command(body, { quietly = false } = {}) {
   queue = queue.then(async () => {
     const refusal = await new Promise((resolve) => {
-      if (socket?.readyState !== WebSocket.OPEN) return resolve("the page is not connected.");
+      if (socket?.readyState !== WebSocket.OPEN) return resolve(NOT_CONNECTED);
       replied = resolve;
       socket.send(JSON.stringify(body));
     });
@@ -45,6 +48,19 @@ export function command(body, { quietly = false } = {}) {
     return !refusal;
   });
   return queue;
+}
+
+/** Sends a command on a connection of its own, where it cannot wait behind a slow one. */
+export function commandAtOnce(body) {
+  const own = new WebSocket(ADDRESS);
+  own.onopen = () => own.send(JSON.stringify(body));
+  own.onerror = () => showRefusal(NOT_CONNECTED);
+  own.onmessage = (event) => {
+    const { reply } = JSON.parse(event.data);
+    if (reply === undefined) return;
+    showRefusal(reply);
+    own.close();
+  };
 }
 
 export function showRefusal(message) {
@@ -63,7 +79,7 @@ export function stayConnected() {
 
 function connect() {
   hangUp();
-  socket = new WebSocket(new URL("ws", location.href).href.replace(/^http/, "ws"));
+  socket = new WebSocket(ADDRESS);
   socket.onclose = lose;
   socket.onmessage = (event) => {
     const { reply, ...topics } = JSON.parse(event.data);

@@ -1,7 +1,7 @@
-// Live: the hand, the decision and its grounds, the signal and the latency.
+// Live: where the electrodes go, the hand, the decision and its grounds, the signal and the latency.
 
 import { fill, find, make, NOTHING, percent, rebuild, write } from "./dom.js";
-import { classes, state, status, watch } from "./link.js";
+import { classes, isSimulated, state, status, watch } from "./link.js";
 import { showPlaces } from "./places.js";
 import { showSignal } from "./signal.js";
 import { showVerdict } from "./verdict.js";
@@ -38,8 +38,15 @@ function renderFigures() {
   write(find("#samples-lost"), losses ? String(losses.lost_samples) : NOTHING);
 }
 
-function renderOrder() {
+/** Whether the drawing of the electrodes was last unfolded for a newcomer, or folded for a wearer. */
+let newcomer = null;
+
+function renderPlacement() {
+  if (!state.daemon) return;
   if (status()) find("#live-panel").classList.toggle("no-model", !status().model);
+  const now = status() ? !status().model || isSimulated() : (newcomer ?? true);
+  // Only on a change, so that it stays as the reader has left it.
+  if (now !== newcomer) find("#placement").open = newcomer = now;
 }
 
 export function startLive() {
@@ -48,5 +55,5 @@ export function startLive() {
   showSignal(find("#lanes"));
   watch(["daemon", "decision"], renderOdds);
   watch(["daemon"], renderFigures);
-  watch(["daemon"], renderOrder);
+  watch(["daemon"], renderPlacement);
 }

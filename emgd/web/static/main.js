@@ -2,7 +2,7 @@
 
 import { refitInWords, startCalibrate } from "./calibrate.js";
 import { find, listMessages, write, writeMessage } from "./dom.js";
-import { command, state, status, stayConnected, watch } from "./link.js";
+import { commandAtOnce, isSimulated, state, status, stayConnected, watch } from "./link.js";
 import { startLive } from "./live.js";
 import { startTest } from "./test.js";
 import { startTune } from "./tune.js";
@@ -12,25 +12,26 @@ const ACTIVITY_TABS = { calibration: "calibrate", test: "test" };
 
 const NEWS_S = 120;
 
-const FAULTS = new Map(
-  Object.entries({
-    absent: "Sensor not found",
-    disconnected: "Sensor disconnected",
-    no_data: "No signal",
-    junk: "Unreadable data",
-    gap: "Samples lost",
-    overrun: "Falling behind",
-    rate: "Wrong sample rate",
-    wrong_stream: "Another sensor came back",
-    not_finite: "Invalid samples",
-    flat: "Flat channel",
-    railed: "Channel at its limit",
-    hum: "Mains hum",
-    envelope: "Not raw EMG",
-    raw: "Not an envelope",
-    level: "Unexpected signal level",
-  }),
-);
+const FAULT_TITLES = {
+  absent: "Sensor not found",
+  disconnected: "Sensor disconnected",
+  no_data: "No signal",
+  junk: "Unreadable data",
+  gap: "Samples lost",
+  late: "Samples arrive late",
+  bursts: "Samples come in bursts",
+  overrun: "Falling behind",
+  rate: "Wrong sample rate",
+  wrong_stream: "Another sensor came back",
+  not_finite: "Invalid samples",
+  flat: "Flat channel",
+  railed: "Channel at its limit",
+  hum: "Mains hum",
+  envelope: "Not raw EMG",
+  raw: "Not an envelope",
+  level: "Unexpected signal level",
+};
+const CURED_BY_CALIBRATING = ["no_model", "level", "envelope", "raw", "rate", "misfit"];
 
 const currentTab = () => TABS.find((tab) => location.hash === `#${tab}`) ?? TABS[0];
 const busyTab = () => Object.entries(ACTIVITY_TABS).find(([kind]) => state[kind]?.step)?.[1];
@@ -50,10 +51,10 @@ function health() {
       message: state.daemon.absent,
     };
   }
-  const { fault, reason, cause, held, locked, cue } = status();
+  const { fault, reason, cause, held, locked } = status();
   if (fault === "starting") return { word: "Starting" };
   if (fault && fault !== "no_model") {
-    return { tone: "bad", word: "Fault", title: FAULTS.get(fault) ?? "Fault", message: cause };
+    return { tone: "bad", word: "Fault", title: FAULT_TITLES[fault] ?? "Fault", message: cause };
   }
   if (locked) return { tone: "warn", word: "Locked" };
   if (held) return { tone: "warn", word: "Hand held still" };
@@ -68,11 +69,10 @@ function health() {
     const message = "if the daemon uses CURVE, give `emgd ui` its --server-key and --secret-key.";
     return { tone: "warn", word: "Not heard", title: "No decisions arrive", message };
   }
-  return { tone: "good", word: cue === null ? "Running" : "Simulated arm" };
+  return { tone: "good", word: isSimulated() ? "Simulated arm" : "Running" };
 }
 
-function renderFrame() {
-  const tab = busyTab() ?? currentTab();
+function renderTabs(tab) {
   if (tab !== currentTab()) history.replaceState(null, "", `#${tab}`);
   for (const name of TABS) {
     const link = find(`nav a[href="#${name}"]`);
@@ -80,27 +80,32 @@ function renderFrame() {
     link.inert = Boolean(busyTab()) && name !== tab;
     find(`#${name}-panel`).hidden = name !== tab;
   }
+}
 
+function renderHealth(tab) {
   const { tone = "", word, title, message } = health();
   const [pill, notice] = [find("#health"), find("#notice")];
   write(pill, word);
   pill.dataset.tone = notice.dataset.tone = tone;
   notice.hidden = !title || Boolean(busyTab()) || (tone === "invite" && tab === "calibrate");
-  find("a", notice).hidden =
-    !["no_model", "level", "envelope", "raw", "rate", "misfit"].includes(status()?.fault ?? status()?.reason) ||
-    tab === "calibrate";
+  const trouble = status()?.fault ?? status()?.reason;
+  find("a", notice).hidden = !CURED_BY_CALIBRATING.includes(trouble) || tab === "calibrate";
   if (title) {
     write(find("h2", notice), title);
     writeMessage(find("p", notice), message);
   }
+}
 
+function renderRemarks() {
   const { remarks = {}, refit, time } = status() ?? {};
   const news = refit?.unaided && time - refit.time < NEWS_S ? [refitInWords(refit)] : [];
   listMessages(find("#remarks"), busyTab() ? [] : [...Object.values(remarks), ...news]);
+}
+
+function renderControls(tab) {
   for (const button of document.querySelectorAll(".lock")) {
     button.classList.toggle("locked", Boolean(status()?.locked));
     write(find("span", button), status()?.locked ? "Unlock" : "Lock");
-    button.onclick = () => command({ do: "lock", locked: !button.classList.contains("locked") });
   }
   find("header .lock").hidden = tab === "live"; // which has a larger one
 
@@ -110,10 +115,18 @@ function renderFrame() {
   }
 }
 
+function renderFrame() {
+  const tab = busyTab() ?? currentTab();
+  for (const render of [renderTabs, renderHealth, renderRemarks, renderControls]) render(tab);
+}
+
 // The token is in a cookie by now. Keep it out of the history and of screenshots.
 history.replaceState(null, "", location.pathname + location.hash);
 
 for (const start of [startLive, startCalibrate, startTune, startTest]) start();
+for (const button of document.querySelectorAll(".lock")) {
+  button.onclick = () => commandAtOnce({ do: "lock", locked: !status().locked });
+}
 watch(["connected", "daemon", "calibration", "test"], renderFrame);
 addEventListener("hashchange", () => {
   renderFrame();

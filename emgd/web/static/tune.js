@@ -58,11 +58,11 @@ function renderTradeoff(steadiness) {
 /** A span or threshold that was set for an earlier model still applies, so they only fold away. */
 function renderKnobs() {
   if (!status()?.model) return;
-  const one = tradeoffs().length > 0;
-  find("#steadiness-knob").hidden = find("#tradeoff").hidden = !one;
+  const measured = tradeoffs().length > 0;
+  find("#steadiness-knob").hidden = find("#tradeoff").hidden = !measured;
   const more = find("#more-knobs");
-  if (find("summary", more).hidden === one) more.open = !one;
-  find("summary", more).hidden = !one;
+  if (find("summary", more).hidden === measured) more.open = !measured;
+  find("summary", more).hidden = !measured;
 }
 
 function remember() {
@@ -76,10 +76,8 @@ function remember() {
 function runs() {
   const found = [];
   recent.forEach(({ time, state, gesture }, index) => {
-    const [last, end] = [
-      found.at(-1),
-      Math.min(recent[index + 1]?.time ?? time, time + LONGEST_HOP_S),
-    ];
+    const last = found.at(-1);
+    const end = Math.min(recent[index + 1]?.time ?? time, time + LONGEST_HOP_S);
     if (last?.end === time && last.state === state && last.gesture === gesture) last.end = end;
     else found.push({ start: time, end, state, gesture });
   });
