@@ -49,6 +49,10 @@ site: $(VENV)/.installed-dev
 demo-model: $(VENV)/.installed
 	$(BIN)/python models/make_demo.py
 
+.PHONY: pictures
+pictures: $(VENV)/.installed-dev
+	PYTHONPATH=. scripts/loopback $(BIN)/python scripts/record_page.py
+
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "emgd needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
