@@ -25,11 +25,16 @@ def cure_for(error: OSError, otherwise: str) -> str:
     return _CURES.get(error.errno or 0, otherwise)
 
 
+def unreadable(path: object, error: OSError) -> InputError:
+    return InputError(f"cannot read {path}: {error.strerror}. {cure_for(error, 'Check the path.')}")
+
+
 def write_atomically(path: Path, content: bytes | str, *, mode: int = 0o666) -> None:
     """Replace `path` so that a crash or a power cut leaves the old file or the new, whole."""
     data = content.encode() if isinstance(content, str) else content
     draft = path.parent / f".emgd-{secrets.token_hex(6)}.part"
     try:
+        _refuse_special_file(path)
         path.parent.mkdir(parents=True, exist_ok=True)
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(data)
@@ -46,10 +51,13 @@ def write_atomically(path: Path, content: bytes | str, *, mode: int = 0o666) -> 
 
 
 def sync_folder(folder: Path) -> None:
-    """Have the names in it outlast a power cut."""
+    """Have the names in it outlast a power cut, where the file system can."""
     handle = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(handle)
+    except OSError as error:
+        if error.errno != errno.EINVAL:
+            raise
     finally:
         os.close(handle)
 
@@ -58,6 +66,7 @@ def check_writable(path: Path, suffix: str) -> None:
     """Refuse, before any long work, an output that cannot be written or that is another kind of
     file, as when two arguments were swapped."""
     try:
+        _refuse_special_file(path)
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         writable = not path.is_dir() and folder.is_dir() and os.access(folder, os.W_OK)
         foreign = path.exists() and path.suffix.lower() != suffix and path.stat().st_size > 0
@@ -67,6 +76,12 @@ def check_writable(path: Path, suffix: str) -> None:
         raise InputError(f"cannot write {path}. Name a {suffix} file in a writable folder.")
     if foreign:
         raise InputError(f"{path} exists, and is not a {suffix} file. Choose another name.")
+
+
+def _refuse_special_file(path: Path) -> None:
+    """Renaming a draft over /dev/null would work, for root."""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise InputError(f"{path} is a pipe or a device. Name a file.")
 
 
 def bundled(folder: str) -> Path:

@@ -11,6 +11,7 @@ from pathlib import Path
 from string import digits
 
 from emgd.errors import InputError
+from emgd.files import unreadable
 from emgd.recordings.formats import READERS, wfdb_header
 from emgd.recordings.limits import MAX_FILES
 from emgd.recordings.names import folded, full_path, gesture_name, natural
@@ -143,9 +144,7 @@ def _walk(root: Path) -> Iterator[Entry]:
             status = os.stat(folder := waiting.pop())  # noqa: PTH116 (a deep Path is slow)
             items = [] if (status.st_dev, status.st_ino) in seen else list(os.scandir(folder))
         except OSError as error:
-            raise InputError(
-                f"cannot read {folder}: {error.strerror}. Check the folder."
-            ) from error
+            raise unreadable(folder, error) from error
         seen.add((status.st_dev, status.st_ino))
         if (count := count + len(items)) > MAX_FILES:
             raise InputError(f"{root} holds over {MAX_FILES:,} files. Give one wearer's folder.")

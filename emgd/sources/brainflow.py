@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emgd.errors import EmgdError, InputError, unknown
-from emgd.files import cure_for
+from emgd.files import unreadable
 from emgd.sources.base import Chunk, SourceDown, SourceEnded, StreamInfo
 from emgd.sources.brainflow_library import load_brainflow, logged_errors
 from emgd.sources.cyton import BAUD, channel_command
@@ -186,8 +186,7 @@ class BrainflowSource:
                     (row.count(b"\t") or row.count(b",")) + 1 == self._row_count for row in rows
                 )
         except OSError as error:
-            cure = cure_for(error, "Check the path.")
-            raise InputError(f"cannot read {self._file}: {error.strerror}. {cure}") from error
+            raise unreadable(self._file, error) from error
         if not count:
             raise InputError(
                 f"no line of {self._file} has the {self._row_count} columns that BrainFlow records "

@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 from emgd.errors import InputError
+from emgd.files import unreadable
 from emgd.recordings.options import ReadOptions
 from emgd.recordings.recording import Recording
 
@@ -43,7 +44,7 @@ def open_quietly(path: Path, options: ReadOptions) -> Recording:
     try:
         mode = path.stat().st_mode
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from error
+        raise unreadable(path, error) from error
     if not stat.S_ISREG(mode):
         kind = "a folder" if stat.S_ISDIR(mode) else "a pipe or a device"
         raise InputError(f"{path} is {kind}. Give one recording, saved as a file.")

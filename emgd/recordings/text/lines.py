@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgd.errors import InputError
+from emgd.files import unreadable
 from emgd.recordings.formats import READERS
 from emgd.recordings.limits import MAX_LINE
 from emgd.recordings.names import UNDECODED
@@ -59,7 +60,7 @@ def read_chunks(path: Path, encoding: str | None) -> Generator[Chunk, None, None
                 _check_lengths(path, number, text)
                 yield Chunk(number, text, 1, True)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from error
+        raise unreadable(path, error) from error
     except UnicodeError as error:
         raise InputError(f"{path} is not {encoding} text. Name another --encoding.") from error
 
