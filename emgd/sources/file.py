@@ -1,6 +1,7 @@
 """`file:` plays a recording in real time."""
 
 from collections.abc import Generator
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -29,11 +30,8 @@ class FileOptions(msgspec.Struct):
 def blocks_of(recording: Recording, *, loop: bool) -> Generator[NDArray[np.float32], None, None]:
     """The recording's samples, once or for ever."""
     while True:
-        played = 0
-        for block in recording.blocks():
-            played += len(block)
-            yield to_float32(block)
-        if not (loop and played):
+        yield from map(to_float32, recording.blocks())
+        if not loop:
             return
 
 
@@ -67,7 +65,8 @@ class FileSource:
             raise InputError(f"{path} does not give its rate. Add it, as in file:{path}?rate=4000")
         self._blocks = blocks_of(recording, loop=self._options.loop)
         self._pacer = Pacer(self._blocks, rate, recording.channels)
-        return StreamInfo(str(path), str(path.resolve()), recording.channels, rate, recording.unit)
+        info = StreamInfo(str(path), str(path.resolve()), recording.channels, rate, recording.unit)
+        return replace(info, columns=self._request.pick)
 
     def read(self, timeout: float, wanted: int = 1) -> Chunk:
         return Chunk(self._pacer.read(timeout, wanted))

@@ -32,6 +32,10 @@ def test_loops_without_a_seam(recording, make_source):
     np.testing.assert_array_equal(read_samples(source, 300), np.tile(SIGNAL[:, 1:], (3, 1)))
 
 
+def test_picked_channels_keep_their_numbers_for_messages(recording, make_source):
+    assert make_source(recording, rate=4000, pick=(3, 1)).open().columns == (3, 1)
+
+
 def test_a_file_needs_a_rate_from_somewhere(recording, make_source):
     with pytest.raises(InputError, match=r"\?rate=4000"):
         make_source(recording).open()
