@@ -3,8 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from enum import StrEnum
 from itertools import groupby
 from pathlib import Path
 from typing import TypeVar
@@ -18,75 +16,13 @@ from emgd.recordings.limits import MAX_CHANNELS
 from emgd.recordings.names import folded
 from emgd.recordings.options import ReadOptions
 from emgd.recordings.recording import Block, NotARecording, Recording, Samples, Span
+from emgd.recordings.roles import OTHER_UNIT, Column, Role
 from emgd.text import counted
 
 T = TypeVar("T")
 
-
-class Role(StrEnum):
-    """The values are the reasons that `emgd inspect` shows."""
-
-    EMG = "EMG"
-    TIME = "time or counter"
-    LABELS = "labels"
-    MARKERS = "markers"
-    TRIAL = "trial number"
-    DETAIL = "subject or session"
-    TEXT = "text"
-    EMPTY = "empty"
-    OTHER = "not EMG"
-    UNWANTED = "not chosen"
-
-
-_COUNTER = r"(.* )?(index|idx|counter|seq|sequence|packet|frame)( .*)?|unnamed 0"
-# Matched against a name's words, in lower case, without its unit. The first match counts.
-_NAMES = {
-    Role.TIME: r"(.* )?(time|times|timestamps?|millis|micros|clock|elapsed|date|datetime)( .*)?"
-    r"|t|ts|zeit|temps|tiempo|tempo|(milli|micro)?seconds?|secs?|ms"
-    rf"|{_COUNTER}",
-    Role.LABELS: r"((gesture|class|true) )?(labels?|class(es)?|gestures?)( (id|name))?"
-    r"|(re)?stimulus|target|movement|motion|pose|grasp|activity",
-    Role.MARKERS: r"(markers?|events?|triggers?|annotations?|status|cue|button)( channel)?( \d+)?",
-    Role.TRIAL: r"(trial|rep|(re)?repetition)s?( (id|no|num|number))?",
-    Role.DETAIL: r"(subject|participant|session)( .*)?",
-    Role.OTHER: r"(.* )?(acc[xyz]?|accel\w*|gyro?\w?|gyroscope|mag[xyz]?|imu|quat\w*|orientation"
-    r"|roll|pitch|yaw|battery|temperature|force|torque|angle|dt|interval|euler|gonio\w*"
-    r"|[xyz] axis|axis [xyz]|digital (in|out)\w*|dio|ttl|sync)( .*)?|[agm] ?[xyz]"
-    r"|digital( (channel )?\d+)?",
-}
-_SAYS_EMG = re.compile(r"(?<![a-z])s?e[mx]g", re.IGNORECASE)
-_SAYS_CHANNEL = re.compile(r"(ch|chan|channel|electrode) \d+")
+_CHANNEL = re.compile(r"(ch|chan|channel|electrode) \d+")
 _DIGITAL = re.compile(r"(d|i|o|di|do|din|dout|in|out) \d+|di|din")
-OTHER_UNIT = re.compile(
-    r"m?[gG]|k?N|N\W?m?m|[cm]?m(/\(?s\S*)?|(deg(rees?)?|rad|°)(/s\S*)?|dps|°C|[muµμ]T|k?Pa|kg|On"
-)
-"""Of what is no voltage, nor a share of one."""
-_UNIT = re.compile(
-    rf"[(\[（]\s*([^()\[\]（]*?)\s*[)\]）]$|[_ /,]([mnuµμ]?[Vvs]|sec)$|, ?({OTHER_UNIT.pattern})$"
-)
-_SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "millis": 1e-3, "milliseconds": 1e-3}
-_SECONDS |= {"us": 1e-6, "μs": 1e-6, "micros": 1e-6, "microseconds": 1e-6, "ns": 1e-9}
-
-
-@dataclass
-class Column:
-    name: str = ""
-    values: Samples = field(default_factory=lambda: np.empty(0))
-    """Its first thousand or so."""
-    unit: str | None = None
-    role: Role | None = None
-    """Set from the start where the format or the kind of cell leaves no doubt."""
-    rate: float | None = None
-    """Where the file states it."""
-
-    def __post_init__(self) -> None:
-        if not self.unit and (unit := _UNIT.search(self.name)):
-            self.unit = unit[1] or unit[2] or unit[3]
-
-    @property
-    def words(self) -> str:
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub("", self.name))
-        return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.casefold()))
 
 
 class Columns:
@@ -105,7 +41,7 @@ class Columns:
         self._scan = scan
         self._cautions: list[str] = []
         self._constant: list[int] = []
-        chosen = pick(range(len(columns)), options.columns, path, "--columns", "column")
+        chosen = _pick(range(len(columns)), options.columns, path, "--columns", "column")
         named_labels = self._find(options.labels) if options.labels else None
         for index, column in enumerate(columns):
             if index == named_labels:
@@ -118,7 +54,7 @@ class Columns:
         if not options.columns:
             self._prefer_columns_named_emg()
         emg = [index for index in chosen if columns[index].role in (Role.EMG, None)]
-        self.emg = pick(emg, options.channels, path, "--channels", "EMG channel")
+        self.emg = _pick(emg, options.channels, path, "--channels", "EMG channel")
         for index, column in enumerate(columns):
             if column.role in (Role.EMG, None):
                 column.role = Role.EMG if index in self.emg else Role.UNWANTED
@@ -170,6 +106,11 @@ class Columns:
             lines += [f"{title}: {role}" for title in titles]
         return tuple(lines)
 
+    @property
+    def marking(self) -> list[int]:
+        """The columns that trials are found from."""
+        return self.labels if self.trial is None else [*self.labels, self.trial]
+
     def title(self, index: int) -> str:
         name = self._columns[index].name
         return f"column {index + 1} ({name})" if name else f"column {index + 1}"
@@ -182,7 +123,7 @@ class Columns:
         return clocks[0], GapWatch(self._columns[clocks[0]].values)
 
     def _clocks(self) -> list[int]:
-        """Not those of signals at another rate."""
+        """The time and counter columns, but not those of signals at another rate."""
         rates = (None, self._columns[self.emg[0]].rate)
         return [index for index in self._having(Role.TIME) if self._columns[index].rate in rates]
 
@@ -200,8 +141,7 @@ class Columns:
                     f"{self._path} says that it was sampled at {stated:g} Hz, but --rate is "
                     f"{given:g}. Leave --rate out."
                 )
-            times = [re.fullmatch(_COUNTER, column.words) is None for column in self._columns]
-            start = self._pace(lambda index: [self._columns[index].values] * times[index])
+            start = self._pace(self._first_times)
             if start and rate_is_off(start.rate, stated, MEASURED_RATE_TOLERANCE):
                 self._cautions.append(
                     f"its first time stamps give {start.rate:g} Hz, but its header says "
@@ -221,12 +161,13 @@ class Columns:
         return given or (pace.rate if pace else None)
 
     def _pace(self, scan: Callable[[int], Iterable[Samples]]) -> Pace | None:
-        for index in self._clocks():
-            column = self._columns[index]
-            unit = _SECONDS.get(folded(column.unit or column.words.rpartition(" ")[2]))
-            if pace := measure_pace(scan(index), unit):
-                return pace
-        return None
+        paces = (measure_pace(scan(index), self._columns[index].tick_s) for index in self._clocks())
+        return next(filter(None, paces), None)
+
+    def _first_times(self, index: int) -> list[Samples]:
+        """In place of a scan. A counter holds no times."""
+        column = self._columns[index]
+        return [] if column.says_counter else [column.values]
 
     def _having(self, role: Role | None) -> list[int]:
         return [index for index, column in enumerate(self._columns) if column.role is role]
@@ -246,10 +187,11 @@ class Columns:
     def _role(self, index: int) -> Role | None:
         """None for a column of numbers that nothing speaks for or against."""
         column = self._columns[index]
-        named = role_of_name(column.words) if column.name else None
-        if column.role is not None:
-            holds_labels = column.role in (Role.TEXT, Role.EMPTY) and named is not Role.TIME
-            return named or column.role if holds_labels else column.role
+        named = column.named_role
+        if column.role in (Role.TEXT, Role.EMPTY) and named is not Role.TIME:
+            return named or column.role
+        if column.role:
+            return column.role
         values = column.values[np.isfinite(column.values)]
         if self._is_another_sensor(column):
             # A lone letter may as well be a side or a place, as in `Biceps (G)`.
@@ -260,9 +202,9 @@ class Columns:
         if named and not _belies(named, values):
             return named
         # "Index" is also a finger, and a title can pass for a header.
-        if named is Role.TIME and not re.fullmatch(_COUNTER, column.words):
+        if named is Role.TIME and not column.says_counter:
             return self._doubt(index, "is named like a time, but its values go up and down")
-        if _SAYS_EMG.search(column.name) or _SAYS_CHANNEL.fullmatch(column.words):
+        if column.says_emg or _CHANNEL.fullmatch(column.words):
             return Role.EMG
         if runs_like_a_clock(values, leading=leading):
             return Role.TIME
@@ -274,7 +216,7 @@ class Columns:
         """By its unit, as one of three axes, or as a pin that is only ever high or low."""
         axis = re.fullmatch(r"(.*)[wxyz]( \d+|)", column.words)
         axes = {name.join(axis.groups()) for name in "xyz"} if axis else set()
-        return not _SAYS_EMG.search(column.name) and bool(
+        return not column.says_emg and bool(
             OTHER_UNIT.fullmatch(column.unit or "")
             or (axes and axes <= {other.words for other in self._columns})
             or (_DIGITAL.fullmatch(column.words) and set(column.values) in ({0}, {1}, {0, 1}))
@@ -289,7 +231,10 @@ class Columns:
         return Role.UNWANTED
 
     def _set_labels_aside(self) -> list[int]:
-        """Find class numbers and coarse clocks with no telling name: they seldom change."""
+        """Tell class numbers and coarse clocks that have no telling name by how seldom they change.
+
+        Returns the columns that are taken for labels.
+        """
         undecided, labels = self._having(None), []
         calm = [index for index in undecided if _seldom_changes(self._columns[index].values)]
         lively = [index for index in undecided + self._having(Role.EMG) if index not in calm]
@@ -312,7 +257,7 @@ class Columns:
         return labels
 
     def _prefer_columns_named_emg(self) -> None:
-        if any(_SAYS_EMG.search(self._columns[index].name) for index in self._having(Role.EMG)):
+        if any(self._columns[index].says_emg for index in self._having(Role.EMG)):
             for index in self._having(None):
                 self._columns[index].role = Role.OTHER
                 if not re.match("e[eco]g|ekg", self._columns[index].words):
@@ -338,13 +283,7 @@ class Columns:
             )
 
 
-def role_of_name(words: str) -> Role | None:
-    role = next((role for role, names in _NAMES.items() if re.fullmatch(names, words)), None)
-    is_emg = _SAYS_EMG.search(words) and "time" not in words and role is not Role.OTHER
-    return None if is_emg else role
-
-
-def pick(
+def _pick(
     items: Sequence[T], positions: Sequence[int] | None, path: Path, option: str, noun: str
 ) -> list[T]:
     """The items that an option names, counting from 1, or all where it was not given."""

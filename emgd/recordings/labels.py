@@ -68,7 +68,7 @@ def label_text(value: object) -> str:
 
 
 def spans_of_columns(path: Path, columns: Columns, runs: dict[int, Runs]) -> list[Span]:
-    """The trials that a table's own columns mark. `runs` has its label and trial columns."""
+    """The trials that a table's own columns mark. `runs` has each of `columns.marking`."""
     trials = None if columns.trial is None else runs[columns.trial]
     found = {}
     for index in columns.labels:

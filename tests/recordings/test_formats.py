@@ -112,6 +112,10 @@ class TestEDF:
         path = self.file(tmp_path / "a.edf", (), (500, 100, 10), ("EMG", "EEG Cz", "Status"))
         assert opened(path).channel_names == ("EMG",)
 
+    def test_index_in_volts_is_a_finger(self, tmp_path):
+        path = self.file(tmp_path / "a.edf", labels=("Thumb", "Index"))
+        assert opened(path).channel_names == ("Thumb", "Index")
+
     def test_mixed_rates_need_a_choice(self, tmp_path):
         path = self.file(tmp_path / "a.edf", rates=(500, 250))
         with pytest.raises(InputError, match=r"several rates.*--columns"):
@@ -228,6 +232,20 @@ class TestMatlab:
         labels = np.array(["fist", "open"], object)
         path = self.file(tmp_path, X=SAMPLES.reshape(2, 500, 2), y=labels)
         assert spans(opened(path)) == [("fist", 0, 500), ("open", 500, 1000)]
+
+    def test_a_trial_with_no_label_is_of_no_class(self, tmp_path):
+        path = self.file(tmp_path, X=SAMPLES.reshape(2, 500, 2), y=np.array([np.nan, 3]))
+        assert spans(opened(path)) == [("3", 500, 1000)]
+
+    def test_a_word_that_ends_in_ch_names_no_channel(self, tmp_path):
+        path = self.file(tmp_path, emg=SAMPLES, epoch1=np.arange(40))
+        np.testing.assert_array_equal(opened(path).read(), SAMPLES)
+        with pytest.raises(InputError, match="several arrays"):
+            opened(self.file(tmp_path, pinch1=SAMPLES[:, 0], pinch2=SAMPLES[:, 1]))
+
+    def test_a_unit_in_the_channels_names(self, tmp_path):
+        names = np.array(["a (mV)", "b (mV)"], object)
+        assert opened(self.file(tmp_path, emg=SAMPLES, channels=names)).unit == "mV"
 
     def test_several_matrices_need_a_choice(self, tmp_path):
         path = self.file(tmp_path, raw=SAMPLES, smooth=SAMPLES / 2)

@@ -50,6 +50,20 @@ class TestVicon:
         path = save(tmp_path / "a.csv", header + rows + objects)
         np.testing.assert_array_equal(opened(path, allow_gaps=True).read(), SAMPLES)
 
+    @pytest.mark.parametrize("padding", ["", ",,,"])
+    @pytest.mark.parametrize("above", [(), EVENTS])
+    def test_a_file_cut_in_its_header_is_refused(self, tmp_path, above, padding):
+        header = ["Devices" + padding, "2000" + padding, ",,EMG,", "Frame,Sub Frame,1,2", ",,V,V"]
+        text = "\n".join([*above, *header, "1,0,0.5"])
+        for end in range(len(text)):
+            with pytest.raises(InputError):
+                opened(save(tmp_path / "a.csv", [text[: end + 1]], end="")).read()
+
+    def test_a_header_that_begins_with_the_names(self, tmp_path, caplog):
+        rows = [f"{1 + at // 20},{at % 20},{x}" for at, x in enumerate(lines_of(SAMPLES))]
+        path = save(tmp_path / "a.csv", ["Frame,Sub Frame,a,b", ",,V,V", *rows])
+        assert check(path, None, "V", caplog).channel_names == ("a", "b")
+
     def test_markers_alone_are_not_emg(self, tmp_path):
         with pytest.raises(InputError, match="no column that looks like EMG"):
             opened(save(tmp_path / "a.csv", self.MARKERS))
@@ -176,6 +190,32 @@ class TestDelsys:
         rows = [f"{row}, " for row in self.rows(", ", ",")]
         rows[0] += ", General, E1, E1, 0.2, , "
         check(save(tmp_path / "a.csv", header + rows), 1259.26, "mV", caplog)
+
+
+class TestBiopac:
+    def file(self, tmp_path, delimiter, length, *, timed):
+        header = ["grip.acq", "1 msec/sample", "3 channels"]
+        header += ["EMG (5 - 250 Hz), flexor", "mV", "Clench", "kg", "EMG extensor", "mV"]
+        values = lines_of(np.column_stack([SAMPLES[:, 0], OTHERS[:, 0], SAMPLES[:, 1]]))
+        rows = [("min", "CH1,CH2,CH40"), *[("", f"{length},{length},{length}")] * bool(length)]
+        rows += [(f"{at / 60_000:g}", line) for at, line in enumerate(values)]
+        lines = [f"{time},{line}," if timed else f"{line}," for time, line in rows]
+        return save(tmp_path / "a.txt", header + [line.replace(",", delimiter) for line in lines])
+
+    @pytest.mark.parametrize("delimiter", ",\t")
+    @pytest.mark.parametrize("length", ["400", "400 samples", ""])
+    @pytest.mark.parametrize("timed", [False, True])
+    def test_the_lengths_are_no_sample(self, tmp_path, delimiter, length, timed):
+        recording = opened(self.file(tmp_path, delimiter, length, timed=timed))
+        np.testing.assert_array_equal(recording.read(), SAMPLES)
+        assert (recording.rate, recording.unit, recording.cautions) == (1000, "mV", ())
+        assert recording.channel_names == ("EMG (5 - 250 Hz), flexor", "EMG extensor")
+
+    def test_a_header_that_lists_other_channels_is_not_believed(self, tmp_path):
+        path = self.file(tmp_path, ",", "400", timed=False)
+        path.write_text(path.read_text().replace("3 channels", "4 channels\nPulse\nVolts"))
+        recording = opened(path)
+        assert (recording.channel_names, len(recording.read())) == (("CH1", "CH2", "CH40"), 400)
 
 
 def test_shimmer_has_units_of_its_own(tmp_path, caplog):

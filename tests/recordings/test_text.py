@@ -113,6 +113,9 @@ def test_read_with_a_warning(path, lines, warning, caplog):
     [
         ([], "is empty"),
         (["a,b"], "no table of numbers"),
+        (["Sample rate,2000", "a,b"], "ends before its second line of samples"),
+        ([*(f"{x}, " for x in LINES), "1,2, 3", "1,2, "], "line 401: '1,2, 3' has 3 values"),
+        ([x.replace(",", ", ,") for x in LINES] + ["1, 2,3"], "line 401, column 2: a number in"),
         ([*LINES[:9], "0.5", *LINES[9:]], "line 10: '0.5' has 1 value.*--allow-gaps"),
         ([*LINES[:9], "1,2,3", *LINES[9:]], "line 10: '1,2,3' has 3 values"),
         ([*LINES[:9], "Restarting", *LINES[9:]], "line 10: 'Restarting' is not a line of samples"),
@@ -200,6 +203,8 @@ class TestRateAndUnit:
         [
             ("time", [f"{at / 2048:.6f}" for at in range(400)], 2048),
             ("time (ms)", range(0, 1600, 4), 250),
+            ("milliSeconds", range(0, 1600, 4), 250),
+            ("time (min)", [f"{at / 60_000:.9f}" for at in range(400)], 1000),
             ("micros", range(7, 400_007, 1000), 1000),
             ("clock", [f"12:00:0{at / 200:.3f}" for at in range(400)], 200),
             ("time", range(400), None),

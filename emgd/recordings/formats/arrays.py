@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emgd.errors import InputError, unknown
-from emgd.recordings.columns import Column, Columns, Role
+from emgd.recordings.columns import Columns
 from emgd.recordings.labels import Runs, spans_of_columns
 from emgd.recordings.limits import MAX_COLUMNS, MAX_FILE_BYTES
 from emgd.recordings.options import ReadOptions
 from emgd.recordings.recording import Block, NotARecording, Recording, Samples, Span
+from emgd.recordings.roles import Column, Role
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +32,7 @@ Array = NDArray[Any]
 
 
 class _Damage(logging.Handler):
-    """Libraries read on past damage, and only warn of it or log it, among lesser notes."""
+    """Notices whether pyxdf logs an error, among its lesser notes."""
 
     found = False
 
@@ -41,7 +42,10 @@ class _Damage(logging.Handler):
 
 @contextmanager
 def reading(path: Path, format: str) -> Iterator[None]:
-    """Run a format's library, which may raise anything at all on a damaged file."""
+    """Run a format's library, which may raise anything at all on a damaged file.
+
+    Some read on past damage: pyxdf only logs it, and SciPy's WAV reader only warns of it.
+    """
     damage, library_log = _Damage(), logging.getLogger("pyxdf")
     library_log.addHandler(damage)
     try:
@@ -143,8 +147,7 @@ def open_matrix(
             gaps.report()
 
     def spans() -> list[Span]:
-        wanted = [index for index in [*roles.labels, roles.trial] if index is not None]
-        return spans_of_columns(path, roles, {index: Runs(matrix[:, index]) for index in wanted})
+        return spans_of_columns(path, roles, {at: Runs(matrix[:, at]) for at in roles.marking})
 
     return roles.recording(format, blocks, spans)
 
@@ -184,4 +187,4 @@ def open_trials(
     recording = open_matrix(
         path, f"{format}, trials end to end", matrix, options, rate=rate, columns=columns
     )
-    return replace(recording, spans=lambda: spans)
+    return replace(recording, spans=lambda: [span for span in spans if span.gesture])

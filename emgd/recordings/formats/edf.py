@@ -8,11 +8,12 @@ import edfio
 import numpy as np
 
 from emgd.errors import InputError
-from emgd.recordings.columns import Column, Columns
+from emgd.recordings.columns import Columns
 from emgd.recordings.formats.arrays import check_size, reading
 from emgd.recordings.labels import Event, spans_of_events
 from emgd.recordings.options import ReadOptions
 from emgd.recordings.recording import Block, NotARecording, Recording, Span
+from emgd.recordings.roles import Column
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,6 @@ import scipy.io
 from emgd.decoder import REST
 from emgd.errors import InputError, unknown
 from emgd.recordings.clock import measure_pace
-from emgd.recordings.columns import Column, Role, role_of_name
 from emgd.recordings.formats.arrays import (
     Array,
     check_size,
@@ -31,13 +30,18 @@ from emgd.recordings.labels import Runs, label_text, spans_of_runs
 from emgd.recordings.limits import MAX_VALUES
 from emgd.recordings.options import ReadOptions
 from emgd.recordings.recording import NotARecording, Recording, Span
+from emgd.recordings.roles import Column, Role
 
 FORMAT = "MATLAB file"
 
 _RATE = re.compile(r"fs|s[rf]|s?rate|s?freq(uency)?|fsamp(le)?|sampl\w*(rate|freq\w*)", re.I)
 _PERIOD = re.compile(r"ts|dt|period|interval|sampl\w*(period|interval|time)", re.IGNORECASE)
 _TIMES = re.compile(r"t|times?|timestamps?", re.IGNORECASE)
-_CHANNEL = re.compile(r"(?:(.*?)[_.]?)(?:ch|chan|channel|emg)_?(\d+)", re.IGNORECASE)
+# `fistch1` is a channel of a fist, but `pinch1` is none of a pin.
+_ENDS_IN_CH = "pinch|clench|punch|touch|reach|stretch|twitch|pitch|epoch|batch"
+_CHANNEL = re.compile(
+    rf"(?!.*(?:{_ENDS_IN_CH})_?\d+$)(.*?)[_.]?(?:ch|chan|channel|emg)_?(\d+)", re.IGNORECASE
+)
 _CHANNEL_NAMES = re.compile(r"ch(an(nel)?)?_?(names|labels)|channels", re.IGNORECASE)
 
 
@@ -47,6 +51,7 @@ def open_file(path: Path, options: ReadOptions) -> Recording:
     by_channel = {name: found for name in arrays if (found := _CHANNEL.fullmatch(name))}
     by_channel = {} if options.stream else by_channel
     used = list(by_channel) or _choose(path, arrays, options)
+    # The rate in the EMG's own struct comes first, and that in another sensor's never counts.
     struct = used[0].removesuffix(_field(used[0]))
     own = {name.removeprefix(struct): v for name, v in variables.items() if name.startswith(struct)}
     shape = arrays[used[0]].shape
@@ -61,7 +66,8 @@ def open_file(path: Path, options: ReadOptions) -> Recording:
         recording = _open_arrays(path, variables, used, options, rate)
     units = [unit for unit in _named(variables, re.compile("units?")) if isinstance(unit, str)]
     others = tuple(f"variable {name}" for name in arrays if name not in used)
-    return replace(recording, unit=next(iter(units), None), left_out=recording.left_out + others)
+    unit = next(iter(units), recording.unit)
+    return replace(recording, unit=unit, left_out=recording.left_out + others)
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -82,6 +88,7 @@ def _check_shapes(path: Path, listing: list[tuple[str, tuple[int, ...], str]]) -
 
 
 def _flattened(struct: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """A struct's fields as variables, with names like `recording.emg`."""
     for name, value in struct.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")
@@ -138,7 +145,7 @@ def _field(name: str) -> str:
 
 
 def _role(name: str) -> Role | None:
-    return Role.LABELS if _field(name) in ("y", "Y") else role_of_name(Column(_field(name)).words)
+    return Role.LABELS if _field(name) in ("y", "Y") else Column(_field(name)).named_role
 
 
 def _named(variables: dict[str, Any], pattern: re.Pattern[str]) -> list[Any]:

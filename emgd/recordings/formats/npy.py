@@ -6,10 +6,10 @@ import numpy as np
 from numpy.lib import recfunctions
 
 from emgd.errors import InputError
-from emgd.recordings.columns import Column
 from emgd.recordings.formats.arrays import is_numeric, open_matrix, open_trials, reading, upright
 from emgd.recordings.options import ReadOptions
 from emgd.recordings.recording import Recording
+from emgd.recordings.roles import Column
 
 FORMAT = "NumPy array"
 

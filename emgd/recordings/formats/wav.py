@@ -4,10 +4,10 @@ from pathlib import Path
 
 from scipy.io import wavfile
 
-from emgd.recordings.columns import Column, Role
 from emgd.recordings.formats.arrays import check_size, open_matrix, reading
 from emgd.recordings.options import ReadOptions
 from emgd.recordings.recording import Recording
+from emgd.recordings.roles import Column, Role
 
 
 def open_file(path: Path, options: ReadOptions) -> Recording:

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from emgd.recordings.columns import Column, Columns
+from emgd.recordings.columns import Columns
 from emgd.recordings.formats.arrays import extra, reading
 from emgd.recordings.options import ReadOptions
 from emgd.recordings.recording import Block, Recording
+from emgd.recordings.roles import Column
 
 FORMAT = "WFDB record"
 

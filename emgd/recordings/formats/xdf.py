@@ -9,11 +9,11 @@ import numpy as np
 import pyxdf
 
 from emgd.recordings.clock import GapWatch
-from emgd.recordings.columns import Column
 from emgd.recordings.formats.arrays import check_size, choose, is_numeric, open_matrix, reading
 from emgd.recordings.labels import Event, spans_of_events
 from emgd.recordings.options import ReadOptions
 from emgd.recordings.recording import Block, NotARecording, Recording, Samples, Span
+from emgd.recordings.roles import Column
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from emgd.errors import InputError
-from emgd.recordings.columns import Columns, Role
+from emgd.recordings import writer
+from emgd.recordings.columns import Columns
 from emgd.recordings.labels import Runs, spans_of_columns
 from emgd.recordings.options import ReadOptions
 from emgd.recordings.recording import Block, Recording, Samples, Span
+from emgd.recordings.roles import Role
 from emgd.recordings.text.dialect import shown
 from emgd.recordings.text.lines import Chunk, as_western, count_lines, read_chunks, undecoded
 from emgd.recordings.text.origins import first_table, recognise
@@ -41,6 +43,7 @@ def open_table(
     table = find_table(path, chunks, lines, options)
     _read_first_values(table)
     recognise(table, options)
+    _refuse_lone_line(table)
     table.head = []
 
     def scan(index: int) -> Iterator[Samples]:
@@ -69,6 +72,15 @@ def _read_first_values(table: Table) -> None:
         table.columns[index].values, table.columns[index].unit = _seconds(cells), "s"
 
 
+def _refuse_lone_line(table: Table) -> None:
+    """It is likelier to be the rate, in a header that was cut off, than the only sample."""
+    filled = np.isfinite([table.columns[index].values for index in table.numeric]).any(axis=0)
+    if filled.sum() == 1 and table.format != writer.FORMAT:
+        raise InputError(
+            f"{table.path} ends before its second line of samples. Record or export it again."
+        )
+
+
 def _seconds(cells: Iterable[str]) -> Samples:
     times = (time.groups() for time in map(CLOCK.search, cells) if time)
     return np.array([3600 * int(h) + 60 * int(m) + float(s.replace(",", ".")) for h, m, s in times])
@@ -78,7 +90,10 @@ def _blocks(table: Table, columns: Columns, *, strict: bool) -> Iterator[Block]:
     emg = columns.emg
     clock, gaps = columns.watch_for_gaps(table.numeric) or (None, None)
     numbers = emg if clock is None else [*emg, clock]
-    for rows in RowReader(table, numbers, (), len(emg), columns.empty, strict=strict, quiet=False):
+    reader = RowReader(
+        table, numbers, required=len(emg), empty=columns.empty, strict=strict, quiet=False
+    )
+    for rows in reader:
         if gaps:
             gaps.see(rows.numbers[:, -1], f"{table.path}, line", rows.lines)
         yield Block(np.ascontiguousarray(rows.numbers[:, : len(emg)]), rows.progress)
@@ -89,7 +104,7 @@ def _blocks(table: Table, columns: Columns, *, strict: bool) -> Iterator[Block]:
 def _spans(table: Table, columns: Columns) -> list[Span]:
     if not columns.labels:
         return []
-    runs = {index: Runs() for index in [*columns.labels, columns.trial] if index is not None}
+    runs = {index: Runs() for index in columns.marking}
     for rows in RowReader(table, columns.emg, list(runs)):
         for column, cells in zip(runs.values(), rows.texts, strict=True):
             column.extend(cells)

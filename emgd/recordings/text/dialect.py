@@ -181,11 +181,10 @@ def _commas_are_decimal(
     lines = lines[:256]
     pairs = list(filter(_ONE_NUMBER.fullmatch, lines)) if max(map(len, rows), default=0) < 3 else []
     one_column = len(pairs) > 0.9 * sum(map(bool, map(str.strip, lines)))
-    for line in filter(_LIKE_A_FRACTION.search, lines):
-        if one_column and not COMMENT.match(line):
-            return True
-        if not COMMENT.match(line):
-            number = first_line + lines.index(line)
+    for number, line in enumerate(lines, first_line):
+        if _LIKE_A_FRACTION.search(line) and not COMMENT.match(line):
+            if one_column:
+                return True
             raise _ambiguous(path, number, line, "has commas that could be decimal marks")
     fractions = [line.partition(",")[2].strip() for line in pairs]
     changes = sum(map(str.__ne__, fractions, fractions[1:]))

@@ -10,8 +10,8 @@ import numpy as np
 from emgd.errors import InputError
 from emgd.recordings import writer
 from emgd.recordings.clock import UNIX_TIME, measure_pace
-from emgd.recordings.columns import Role, role_of_name
 from emgd.recordings.options import ReadOptions
+from emgd.recordings.roles import Role
 from emgd.recordings.text.dialect import is_number
 from emgd.recordings.text.table import RATE, Table
 
@@ -19,6 +19,7 @@ _UNIT = re.compile(r"^\W*units?\s*[:=]\s*([^,;\t\"]+)", re.IGNORECASE)
 _EMGD = re.compile(rf"{writer.TITLE} (\d{{1,9}})")
 _VICON_NAMES = re.compile(r"Sub\WFrame")
 _VICON_SECTION = re.compile(r'^"?(Devices|Trajector|Model|Joints|Segments|Objects|Events)', re.M)
+_BIOPAC = re.compile(r"(\d[\d.,]*) msec/sample\W*\n(\d{1,4}) channels?\W*\n((?s:.*))")
 _DELSYS_LABEL = re.compile(r"Label: (.*) Sampling frequency: (\d\S*) .*?(?<!Domain )Unit: (\S+)")
 # By the number of columns: the board, its channels, and the rates that it can be set to.
 _BRAINFLOW_BOARDS: dict[int, tuple[str, int, tuple[int, ...]]] = {
@@ -48,7 +49,7 @@ def recognise(table: Table, options: ReadOptions) -> None:
                 describe(table, list(filter(any, map(table.dialect.split, table.preamble))))
             except InputError:
                 raise
-            except (ValueError, LookupError, TypeError, AttributeError) as error:
+            except (ValueError, ArithmeticError, LookupError, TypeError, AttributeError) as error:
                 if not options.columns:
                     raise InputError(
                         f"{table.path}: this {name}'s header does not describe its columns. "
@@ -70,17 +71,35 @@ def _number(text: str) -> float:
 def _vicon(table: Table, rows: list[list[str]]) -> None:
     """A row each for the rate, the devices, their channels and the units."""
     at = max(at for at, row in enumerate(rows) if _VICON_NAMES.search(" ".join(row)))
-    described = zip_longest(*[*rows[at - 1 : at + 2], []][:3], fillvalue="")
+    devices, names, units = [[], *rows, []][at : at + 3]
+    described = zip_longest(devices, names, units, fillvalue="")
     device = ""
     for column, (own, name, unit) in zip(table.columns, described, strict=False):
         device, column.unit = own or device, unit or None
         if name.endswith("Frame"):
             column.name, column.role = name, Role.TIME
         else:
-            column.name = name if "EMG" in name else f"{device}: {name}"
+            column.name = name if "EMG" in name or not device else f"{device}: {name}"
     rates = [row[0] for row in rows[:at] if is_number(row[0])]
     _set_rate(table, _number(rates[-1]) if rates else None)
     table.end = _VICON_SECTION
+
+
+def _biopac(table: Table, _: list[list[str]]) -> None:
+    """The period, a line for each channel's name and unit, then their numbers and lengths."""
+    period_ms, count, below = _BIOPAC.findall("\n".join(table.preamble))[0]
+    _set_rate(table, 1000 / _number(period_ms))
+    if all(re.fullmatch(r"|[1-9]\d+", cell) for cell in table.dialect.split(table.head[0])):
+        table.drop_first_row()
+    lines = [line.strip('",; \t') for line in below.split("\n")]
+    descriptions, headings = lines[: 2 * int(count)], lines[2 * int(count) :]
+    channels = table.columns
+    if len(channels) == int(count) + 1:
+        clock, *channels = channels
+        clock.role, clock.unit = Role.TIME, table.dialect.split("".join(headings[:1]))[0]
+    if len(descriptions) == 2 * len(channels) == 2 * int(count):
+        for column, name, unit in zip(channels, descriptions[::2], descriptions[1::2], strict=True):
+            column.name, column.unit = name, unit or None
 
 
 def _opensignals(table: Table, _: list[list[str]]) -> None:
@@ -108,7 +127,7 @@ def _noraxon(table: Table, rows: list[list[str]]) -> None:
             column.unit = details.get("units")
         if column.words == "activity":  # A part of the protocol, which need be no gesture.
             column.role = Role.MARKERS
-        elif column.unit == "uV" and not (column.role or role_of_name(column.words)):
+        elif column.unit == "uV" and not (column.role or column.named_role):
             column.role = Role.EMG
 
 
@@ -132,9 +151,8 @@ def _delsys(table: Table, rows: list[list[str]]) -> None:
         clock.rate = signal.rate = signal.rate or own
     if mixed and not any(column.rate for column in columns):
         raise LookupError("no label names a column")
-    if "Trigno Discover" in "".join(
-        table.preamble
-    ):  # It lists its markers to the right of the first samples.
+    # This program lists its markers to the right of the first samples.
+    if "Trigno Discover" in "".join(table.preamble):
         table.cells = len(table.columns)
         table.dialect = replace(table.dialect, width=table.cells)
 
@@ -142,7 +160,9 @@ def _delsys(table: Table, rows: list[list[str]]) -> None:
 def _description(table: Table) -> str:
     dialect = table.dialect
     names = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
-    traits = ["text", f"separated by {names[dialect.delimiter]}"][: 1 + (table.cells > 1)]
+    traits = ["text"]
+    if table.cells > 1:
+        traits.append(f"separated by {names[dialect.delimiter]}")
     if dialect.decimal == "," or dialect.paired:
         traits.append("with decimal commas")
     return ", ".join([*traits, f"samples from line {table.first_line}"])
@@ -152,9 +172,9 @@ def _stated_rate(table: Table) -> float | None:
     for line in table.preamble:
         if found := RATE.search(line):
             if (found[1] or found[3] or "").casefold() == "khz":
-                return 1000 * float(found[2].replace(",", "."))
+                return 1000 * _number(found[2])
             # No one states 2 Hz to three places: that is 2,000 or 2.000 Hz.
-            return float(re.sub(r"^(\d\d?)[.,](\d{3})$", r"\1\2", found[2]).replace(",", "."))
+            return _number(re.sub(r"^(\d\d?)[.,](\d{3})$", r"\1\2", found[2]))
     return None
 
 
@@ -186,9 +206,7 @@ def _openbci(table: Table, _: list[list[str]]) -> None:
     _set_board_roles(table, count)
     # The first row may be zeros that hold the place of the names.
     if not any(column.values[:1].any() for column in table.columns[: count + 1]):
-        table.preamble.append(table.head[0])
-        for column in table.columns:
-            column.values = column.values[1:]
+        table.drop_first_row()
 
 
 def _brainflow(table: Table, options: ReadOptions) -> None:
@@ -236,6 +254,7 @@ _PROGRAMS = {
     writer.FORMAT: (_EMGD, _emgd),
     "OpenBCI GUI recording": (re.compile(r"%\s*OpenBCI Raw E[EX]G Data"), _openbci),
     "Vicon export": (_VICON_NAMES, _vicon),
+    "BIOPAC export": (_BIOPAC, _biopac),
     "OpenSignals recording": (re.compile("OpenSignals Text File Format"), _opensignals),
     "Noraxon export": (
         re.compile(r"begin_time.*frequency|frequency.*begin_time|Activity\W+Marker"),

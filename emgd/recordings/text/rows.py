@@ -47,6 +47,7 @@ class RowReader:
     strict: bool = False
     """Whether a broken line is an error. Otherwise it is passed over."""
     quiet: bool = True
+    """Only the pass that reads the samples warns, so that nothing is said twice."""
 
     def __iter__(self) -> Iterator[Rows]:
         return map(self._rows, self._chunks())
@@ -107,7 +108,7 @@ class RowReader:
         return self._parse_each(lines, numbered)
 
     def _parse_bare(self, text: str, first_line: int) -> Rows | None:
-        """None unless there is nothing but numbers and delimiters. It makes no string of a line."""
+        """The fastest way, which splits no lines. None unless all is numbers and delimiters."""
         table, mark = self.table, self.table.dialect.delimiter
         plain = table.dialect.decimal == "." and not table.dialect.paired and text.isascii()
         if not plain or self.texts or self.empty or table.cells > len(table.columns):
@@ -138,8 +139,9 @@ class RowReader:
             delimiter = delimiter.translate(_SWAP_MARKS)
         # The first column is parsed even when unwanted, so that a comment is never taken for a row.
         parsed = {*self.numbers, *({0} & {*table.numeric})} - {*self.texts}
+        spare = [*self.empty, *range(len(table.columns), table.cells)]
         kinds = [
-            "O" if index in self.texts else "f8" if index in parsed else "U1"
+            "O" if index in (*self.texts, *spare) else "f8" if index in parsed else "U1"
             for index in range(table.cells)
         ]
         try:
@@ -153,8 +155,7 @@ class RowReader:
             )
         except ValueError:
             return None
-        spare = [*self.empty, *range(len(table.columns), table.cells)]
-        if len(cells) != len(lines) or any(np.strings.strip(cells[f"f{at}"]).any() for at in spare):
+        if len(cells) != len(lines) or any("".join(cells[f"f{at}"]).strip() for at in spare):
             return None
         numbers = np.empty((len(cells), len(self.numbers)))
         for at, index in enumerate(self.numbers):

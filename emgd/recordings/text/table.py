@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from emgd.errors import InputError
-from emgd.recordings.columns import OTHER_UNIT, Column, Role, role_of_name
 from emgd.recordings.limits import MAX_COLUMNS
 from emgd.recordings.options import ReadOptions
 from emgd.recordings.recording import NotARecording
+from emgd.recordings.roles import OTHER_UNIT, Column, Role
 from emgd.recordings.text.dialect import (
     COMMENT,
     MISSING,
@@ -73,6 +73,12 @@ class Table:
     def first_line(self) -> int:
         return len(self.preamble) + 1
 
+    def drop_first_row(self) -> None:
+        """For a last line of the header that looks like a sample."""
+        self.preamble.append(self.head.pop(0))
+        for column in self.columns:
+            column.values = column.values[1:]
+
 
 def find_table(
     path: Path, chunks: Callable[[], Iterator[Chunk]], lines: list[str], options: ReadOptions
@@ -110,9 +116,8 @@ def find_table(
         for index, (name, unit) in enumerate(zip(names, units, strict=True))
     ]
     if not options.columns:
-        _refuse_hidden_numbers(
-            path, columns, list(map(dialect.split, tidy[start:][:16])), start + 1
-        )
+        first_rows = [dialect.split(line) for line in tidy[start : start + 16]]
+        _refuse_hidden_numbers(path, columns, first_rows, start + 1)
     numeric = [index for index, column in enumerate(columns) if column.role is None]
     preamble = [as_western(line) for line in lines[:start]]
     head = tidy[start : start + 1024]
@@ -216,15 +221,7 @@ def _header(
         row = dialect.split(as_western(COMMENT.sub("", line, count=1) if comment else line))
         if dialect.delimiter == " ":
             row = _rejoined(row, filled)
-        detail = re.search(r": (?!EMG \d)|(?<!ChannelTitle)=", "".join(row[:1])) or any(
-            map(_CLOCK_OR_DATE.match, row)
-        )
-        if (
-            not any(row)
-            or detail
-            or any(map(_QUANTITY.fullmatch, row))
-            or (comment and filled == 1)
-        ):
+        if not any(row) or _is_detail(row) or (comment and filled == 1):
             continue
         if len(row) >= filled and not units and all(map(_UNIT_CELL.fullmatch, row)):
             units = [cell.strip("()[]-") for cell in row]
@@ -233,6 +230,12 @@ def _header(
             break
     width = max(filled, len(names))
     return (names + [""] * width)[:width], (units + [""] * width)[:width]
+
+
+def _is_detail(row: list[str]) -> bool:
+    """Such as `Gain: 24`, a date or `2000 Hz`. Delsys and LabChart have names that look so."""
+    setting = re.search(r": (?!EMG \d)|(?<!ChannelTitle)=", row[0])
+    return bool(setting) or any(_CLOCK_OR_DATE.match(c) or _QUANTITY.fullmatch(c) for c in row)
 
 
 def _is_title(path: Path, dialect: Dialect, names: list[str], lines: list[str]) -> bool:
@@ -250,7 +253,7 @@ def _is_title(path: Path, dialect: Dialect, names: list[str], lines: list[str]) 
         title = ", ".join(names)
         spaced = ", " not in lines[-1] and any(title in as_western(line) for line in lines)
         prose = spaced and any(map(_TWO_WORDS.search, names))
-    if prose and any(role_of_name(column.words) is Role.OTHER for column in columns):
+    if prose and any(column.named_role is Role.OTHER for column in columns):
         log.warning(
             "%s: %s is taken for a title. If it is a header, say which columns hold EMG with "
             "--columns.",
