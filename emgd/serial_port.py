@@ -50,7 +50,7 @@ class SerialPort(ABC):
             if not stat.S_ISCHR(Path(self.path).stat().st_mode):
                 raise InputError(f"{self.path} is not a serial port. {self._cure_for_a_file()}")
             self._serial = serial.Serial(self.path, self.baud, write_timeout=1, exclusive=True)
-        except InputError:
+        except InputError:  # It is a ValueError too.
             raise
         except (OSError, termios.error) as error:
             raise self._explain(error) from error

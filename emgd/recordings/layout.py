@@ -83,7 +83,7 @@ def find_entries(paths: Sequence[Path], options: ReadOptions) -> list[Entry]:
         entries, chosen = ([e for e in some if e.path not in extras] for some in (entries, chosen))
     if options.pattern:
         return _name_by_pattern(chosen, options.pattern)
-    _name_by_convention(entries, paths)
+    _name_by_convention(entries, paths)  # All of them, so that --files changes no name.
     return chosen
 
 
@@ -91,10 +91,12 @@ def question_names(entries: Sequence[Entry]) -> None:
     """Ask where the names leave the class open, and warn where they only suggest it."""
     entries = [entry for entry in entries if entry.gesture is not None and not entry.told]
     paths = [full_path(entry.path) for entry in entries]
+    # Gestures that differ only in their numbers: by the texts around those, and then by them.
     alike: dict[tuple[str, ...], dict[tuple[str, ...], Path]] = defaultdict(dict)
     for entry, path in zip(entries, paths, strict=True):
         pieces = re.split(r"(\d+)", folded(entry.gesture or ""))
         alike[tuple(pieces[::2])][tuple(pieces[1::2])] = path
+    # Each number that differs within such a group: the texts, its place, and a file to show.
     varying = [
         (texts, at, next(iter(named.values())))
         for texts, named in alike.items()
@@ -107,16 +109,20 @@ def question_names(entries: Sequence[Entry]) -> None:
     for texts, at, path in varying:
         before, after = texts[at : at + 2]
         no_class = ends_in(_NO_CLASS, before)
-        if re.split(r"\d+", folded(gesture_name(path.parent.name))) == list(texts):
+        in_folder_name = re.split(r"\d+", folded(gesture_name(path.parent.name))) == list(texts)
+        if in_folder_name:
             # Gestures may be called s1 and s2, but fist/s1/ and open/s1/ hold other candidates.
             short = ends_in("s|run", before) and len({p.parent.parent for p in paths}) == 1
-            is_open, doubt = no_class and not (plain or short), doubt or no_class
+            is_open = no_class and not (plain or short)
+            doubt |= no_class
         else:
+            # A word before the last number may say that it is no trial.
             other = ends_in(f"{_CLASS}|{_NO_CLASS}", texts[-1])
             told = ends_in(_CLASS, before) or ends_in(f"r|t|{TRIAL}", _before_trial(path))
             settled = plain or (told and len(varying) == 1 and not other)
-            word = ends_in(r"[^\W\d_]{2,}", before) or re.match(r" ?[^\W\d_]{2}", after)
-            is_open, doubt = no_class or not (settled or (word and not other)), doubt or not settled
+            beside_word = ends_in(r"[^\W\d_]{2,}", before) or re.match(r" ?[^\W\d_]{2}", after)
+            is_open = no_class or not (settled or (beside_word and not other))
+            doubt |= not settled
         if is_open:
             raise InputError(
                 f"the names hold several numbers, as in {path.parent.name}/{path.name}, and "
@@ -188,9 +194,8 @@ def _name_by_convention(entries: list[Entry], roots: Sequence[Path]) -> None:
 
     # Names that are alike within each folder, as in fist/emg_1 and open/emg_1, name no gesture.
     prefixes = [{folded(prefix) for _, prefix in files} for files in folders.values()]
-    below_roots = not any(e.named_by_user for e in entries) and not folders.keys() & map(
-        full_path, roots
-    )
+    in_roots = folders.keys() & map(full_path, roots)
+    below_roots = not in_roots and not any(entry.named_by_user for entry in entries)
     by_folder = len(folders) > 1 and all(len(names) == 1 for names in prefixes)
     by_folder = by_folder and (below_roots or len(set().union(*prefixes)) == 1)
     overruled = {}

@@ -30,6 +30,7 @@ _LIKE_REST = re.compile(
 )
 
 _Stretch = tuple[str, int | None, slice]
+"""A `Part` as a file gives it: the gesture as it is spelt there, and perhaps no number."""
 
 
 class Part(NamedTuple):
@@ -103,6 +104,7 @@ class Selection:
         """The trials that each file marks. Where names give other gestures, that is reported."""
         names = [_key(entry.gesture or "") for entry in entries]
         names = ["" if re.search(r"\d\D+\d", name) else name for name in names]  # Such as a date.
+        # The names vie with the labels only if they give several gestures.
         rivals = len({*filter(None, names)}) > 1 and not self._options.labels
         guessed = [column for recording in opened for column in recording.guessed_labels]
         if rivals and guessed and self._options.columns:
@@ -193,6 +195,7 @@ class Selection:
             raise refuse(old, self.unit, f"the unit {new.unit}")
 
     def _report(self) -> None:
+        """Refuse a selection that is of no use, and warn of what it passed over or assumed."""
         if not self._spellings:
             raise next(iter(self._passed_over), InputError("no recordings found. Check the path."))
         for error in self._passed_over[:5]:

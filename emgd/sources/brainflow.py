@@ -114,6 +114,7 @@ class BrainflowSource:
             )
         )
         self._left = self._count_recorded() if self._kind == _PLAYBACK else None
+        """The samples of a recording that are still to come."""
         if self._port:
             # BrainFlow would take a port that is in use, and has one message for every failure.
             self._port.open()
@@ -134,7 +135,7 @@ class BrainflowSource:
     def read(self, timeout: float, wanted: int = 1) -> Chunk:
         if self._left == 0:
             raise SourceEnded("the recording has ended")
-        self._wait_for(min(max(wanted, 1), self._left or wanted + 1), timeout)
+        self._wait_for(max(1, min(wanted, self._left or wanted)), timeout)
         silent = time.monotonic() - self._last_heard > SILENT_SECONDS
         if silent and not len(self._held) and self._left is None:
             raise SourceDown(

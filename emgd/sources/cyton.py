@@ -2,7 +2,7 @@
 
 import time
 from contextlib import suppress
-from typing import Literal
+from typing import Literal, get_args
 
 import msgspec
 
@@ -17,14 +17,14 @@ REPLY_SECONDS = 3.0
 SILENT_SECONDS = 1.0
 """A board that was switched off and on stays silent until it is set up again."""
 
-_GAINS = (1, 2, 4, 6, 8, 12, 24)
+_Gain = Literal[1, 2, 4, 6, 8, 12, 24]
 _CHANNEL_KEYS = "12345678QWERTYUI"
 _END_OF_REPLY = b"$$$"
 _QUIET_SECONDS = 0.1
 
 
 class CytonOptions(msgspec.Struct):
-    gain: Literal[1, 2, 4, 6, 8, 12, 24] = 24
+    gain: _Gain = 24
     daisy: bool | None = None
 
 
@@ -32,7 +32,7 @@ def channel_command(number: int, pick: tuple[int, ...], gain: int = 24) -> str:
     """Bipolar: neither input goes to a shared reference. Unused inputs stay out of the bias."""
     used = not pick or number in pick
     # Channel, power down, gain, normal input, bias, SRB2 off, SRB1 off.
-    return f"x{_CHANNEL_KEYS[number - 1]}{not used:d}{_GAINS.index(gain)}0{used:d}00X"
+    return f"x{_CHANNEL_KEYS[number - 1]}{not used:d}{get_args(_Gain).index(gain)}0{used:d}00X"
 
 
 class CytonSource:

@@ -31,7 +31,6 @@ def load_pylsl() -> ModuleType:
 def _in_mne_lsl() -> Path | None:
     # Found without importing the package, whose dependencies are not installed.
     spec = find_spec("mne_lsl")
-    for folder in (spec and spec.submodule_search_locations) or ():
-        for library in sorted(Path(folder).glob("lsl/lib/liblsl*.so*")):
-            return library
-    return None
+    folders = (spec and spec.submodule_search_locations) or ()
+    found = (path for folder in folders for path in Path(folder).glob("lsl/lib/liblsl*.so*"))
+    return min(found, default=None)

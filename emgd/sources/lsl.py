@@ -15,6 +15,7 @@ from emgd.sources.base import Chunk, SourceDown, StreamInfo
 from emgd.sources.liblsl import load_pylsl
 from emgd.sources.sleep_planner import SleepPlanner
 from emgd.sources.spec import Request
+from emgd.text import counted
 
 RESOLVE_SECONDS = 1.0
 """Always spent whole, since a second stream of the same name may be slower to answer."""
@@ -45,7 +46,7 @@ class StreamListing:
     def __str__(self) -> str:
         rate = f"{self.rate:g} Hz" if self.rate else "an irregular rate"
         return (
-            f"{self.name!r} ({self.channels} channels at {rate}, "
+            f"{self.name!r} ({counted(self.channels, 'channel')} at {rate}, "
             f"type={self.type}, source_id={self.source_id}, host={self.host})"
         )
 

@@ -56,10 +56,8 @@ class SimSource:
         grips += [name for name in others if name not in GESTURES]
         # A hand keeps its grip until it is opened.
         opening = [name for name in classes if name.casefold() == _OPEN]
-        self._routine = tuple(name for grip in grips for name in (grip, *opening)) or (
-            *opening,
-            REST,
-        )
+        routine = [name for grip in grips for name in (grip, *opening)]
+        self._routine = tuple(routine or [*opening, REST])
 
     def open(self) -> StreamInfo:
         arm = self._arm
