@@ -14,7 +14,7 @@ from emgd.recordings import writer
 from emgd.recordings.columns import Columns
 from emgd.recordings.labels import Runs, spans_of_columns
 from emgd.recordings.options import ReadOptions
-from emgd.recordings.recording import Block, Recording, Samples, Span
+from emgd.recordings.recording import Block, NotARecording, Recording, Samples, Span
 from emgd.recordings.roles import Role
 from emgd.recordings.text.dialect import shown
 from emgd.recordings.text.lines import Chunk, as_western, count_lines, read_chunks, undecoded
@@ -76,7 +76,7 @@ def _refuse_lone_line(table: Table) -> None:
     """It is likelier to be the rate, in a header that was cut off, than the only sample."""
     filled = np.isfinite([table.columns[index].values for index in table.numeric]).any(axis=0)
     if filled.sum() == 1 and table.format != writer.FORMAT:
-        raise InputError(
+        raise NotARecording(
             f"{table.path} ends before its second line of samples. Record or export it again."
         )
 
