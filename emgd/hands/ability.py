@@ -51,17 +51,13 @@ class AbilityHand:
         self._closed = [options.finger_degrees] * 4
         self._closed += [options.thumb_degrees, options.rotation_degrees]
         self._targets: Targets | None = None
-        self._answered_at = -math.inf
+        self._sent_at = self._answered_at = -math.inf
         self._answering = True
         self._hot_until: dict[str, float] = {}
 
     def open(self) -> None:
         self._port.open()
-        self._unread = b""
-        self._send(_READ_ONLY)
-        deadline = time.monotonic() + (_ANSWER_AGAIN_SECONDS if self._targets else _ANSWER_SECONDS)
-        while not self._listen(deadline - time.monotonic()) and time.monotonic() < deadline:
-            pass
+        self._ask_positions()
         if not self._targets:
             raise HandDown(
                 f"no Ability Hand answers on {self._port.path} at {self._port.baud} baud. Check "
@@ -74,8 +70,7 @@ class AbilityHand:
             self.hold()
             return
         thumb, *fingers = pose.fingers.values()
-        rotation = thumb if pose.rotation is None else pose.rotation / 100
-        self._updated_targets().step([*fingers, thumb, rotation], speed)
+        self._updated_targets().step([*fingers, thumb, pose.thumb_rotation], speed)
         self._send_targets()
 
     def hold(self) -> None:
@@ -85,8 +80,18 @@ class AbilityHand:
     def close(self) -> None:
         self._port.close()
 
+    def _ask_positions(self) -> None:
+        self._port.receive(0)  # A reply that has waited says nothing of the present.
+        self._unread = b""
+        self._send(_READ_ONLY)
+        deadline = time.monotonic() + (_ANSWER_AGAIN_SECONDS if self._targets else _ANSWER_SECONDS)
+        while not self._listen(deadline - time.monotonic()) and time.monotonic() < deadline:
+            pass
+
     def _updated_targets(self) -> Targets:
         assert self._targets
+        if time.monotonic() - self._sent_at > _GAP_SECONDS:
+            self._ask_positions()  # We were held up, and it has left API mode.
         # The adapter stays plugged in when the hand is taken off, so only its replies tell.
         missed = not self._listen(0) and time.monotonic() - self._answered_at > _ANSWER_SECONDS
         if missed and self._answering:
@@ -134,6 +139,7 @@ class AbilityHand:
     def _send(self, command: int, arguments: bytes = b"") -> None:
         body = bytes([self._address, command]) + arguments
         self._port.send(_BOUNDARY + _stuff(body + bytes([-sum(body) & 0xFF])) + _BOUNDARY)
+        self._sent_at = time.monotonic()
 
     def _read_reply(self, timeout: float) -> tuple[int, ...] | None:
         """The newest intact one, if one has come."""

@@ -51,6 +51,11 @@ class Pose(Settings, frozen=True):
         return {finger: (getattr(self, finger) or 0) / 100 for finger in FINGERS}
 
     @property
+    def thumb_rotation(self) -> float:
+        """From 0 to 1."""
+        return self.fingers["thumb"] if self.rotation is None else self.rotation / 100
+
+    @property
     def only_turns(self) -> bool:
         """A wrist alone leaves the fingers as they are."""
         others = (getattr(self, key) for key in (*FINGERS, "rotation", "line", "action"))

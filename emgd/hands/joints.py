@@ -29,9 +29,7 @@ class Joint(Settings, frozen=True):
             return pose.posture.wrist
         if pose.only_turns:
             return None
-        if self.follows == "rotation":
-            return pose.fingers["thumb"] if pose.rotation is None else pose.rotation / 100
-        return pose.fingers[self.follows]
+        return pose.thumb_rotation if self.follows == "rotation" else pose.fingers[self.follows]
 
     def position(self, share: float) -> float:
         return self.open + share * (self.closed - self.open)

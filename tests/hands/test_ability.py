@@ -123,6 +123,18 @@ def test_a_hand_that_opened_while_unplugged_does_not_snap_shut(device, gripping)
     assert device.degrees == [0] * 6
 
 
+def test_a_hand_that_opened_during_a_pause_of_the_bridge_does_not_snap_shut(device, hand):
+    device.degrees[0], device.relaxes_by = 80, 90
+    hand.open()
+    hold(hand, device, 3)
+    hand.hold()  # Its reply waits out the pause, and tells of a closed finger.
+    wait_until(lambda: device.degrees[0] == 0)
+    time.sleep(0.05)
+    device.target_history.clear()
+    hold(hand, device, 10)
+    assert max(targets[0] for targets in device.target_history) < 1
+
+
 def test_a_grip_taken_while_replies_were_lost_outlasts_their_return(device, hand):
     device.degrees[0] = 80
     hand.open()
