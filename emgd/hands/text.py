@@ -73,12 +73,15 @@ class TextHand:
         self._ramp.wait()
 
     def move(self, pose: Pose, speed: float) -> None:
-        if pose.only_turns and _WRIST not in self._motors:
+        parts = self._parts_moved_by(pose)
+        # A part that this pose leaves alone must not go on to the goal of the last.
+        if not parts or (self._options.hold and self._under_way - parts):
             self.hold()
             return
         self._listen(0)
         # Lines that queued behind a slow wire would go on moving the hand after a stop.
         if time.monotonic() >= self._free_at:
+            self._under_way = parts
             lines = [pose.line] if pose.line else self._lines_toward(pose, speed)
             if lines != self._last_sent:
                 self._port.sensor_detector.expect_replies()
@@ -95,6 +98,12 @@ class TextHand:
     def close(self) -> None:
         self._port.close()
 
+    def _parts_moved_by(self, pose: Pose) -> set[str]:
+        parts = set() if pose.only_turns else {"fingers"}
+        if pose.wrist is not None and _WRIST in self._motors and not pose.line:
+            parts.add(_WRIST)
+        return parts
+
     def _resume(self, measured: list[float]) -> None:
         """A finger that is short of its target is on an object, unless a power cut opened it."""
         self._ramp.positions = [
@@ -107,20 +116,18 @@ class TextHand:
         goals = {motor: at for motor in self._motors if (at := _goal(motor, pose)) is not None}
         targets = list(map(goals.get, self._motors, ramp.positions))
         if options.hold is None:
-            first, lines = self._skip_slack(pose, targets), list(options.move)
+            question, lines = self._skip_slack(pose, targets), list(options.move)
             ramp.step(targets, speed)
         else:
-            # Motors that this pose leaves alone must not go on to the goal of the last.
-            first = [options.hold] if options.hold and self._under_way - goals.keys() else []
+            question, ramp.positions = [], targets
             lines = [line for line, motors in self._lines if not motors or motors & goals.keys()]
-            ramp.positions, self._under_way = targets, set(goals)
         ends = self._ends((options.open, options.closed))
         values = {
             motor: round(low + position * (high - low))
             for motor, position, (low, high) in zip(self._motors, ramp.positions, ends, strict=True)
         }
         values["speed"] = max(1, round(speed * options.top_speed))
-        return first + [line.format_map(values) for line in lines]
+        return question + [line.format_map(values) for line in lines]
 
     def _ends(self, of_a_finger: tuple[int, int]) -> list[tuple[int, int]]:
         of_the_wrist = self._options.palm_up, self._options.palm_down

@@ -1,5 +1,4 @@
 import time
-from itertools import groupby
 
 import pytest
 from hypothesis import given
@@ -183,8 +182,15 @@ def test_a_wrist_turns_with_the_fingers_stopped_and_they_move_with_the_wrist_sto
     hand = connect(turn, move=["F {index}", "W {wrist}"], hold="STOP", palm_up=90, palm_down=-90)
     for pose, last in (PINCH, "F 50"), (turn, "W -90"), (PINCH, "F 50"):
         wait_until(lambda: hand.move(pose, 1.0) or device.lines[-1:] == [last])  # noqa: B023
-    # A slow turn of the loop sends a line twice.
-    assert [line for line, _ in groupby(device.lines)] == ["F 50", "STOP", "W -90", "STOP", "F 50"]
+    assert device.lines == ["F 50", "STOP", "W -90", "STOP", "F 50"]
+
+
+def test_a_gestures_own_line_is_stopped_before_the_wrist_turns_and_the_reverse(device, connect):
+    release, turn = Pose(line="OPEN"), Pose(wrist=100)
+    hand = connect(release, move=["W {wrist}"], hold="STOP")
+    for pose, last in (release, "OPEN"), (turn, "W 100"), (release, "OPEN"):
+        wait_until(lambda: hand.move(pose, 1.0) or device.lines[-1:] == [last])  # noqa: B023
+    assert device.lines == ["OPEN", "STOP", "W 100", "STOP", "OPEN"]
 
 
 def test_a_wrist_is_led_in_steps_from_the_middle_beside_still_fingers(device, connect):
