@@ -39,7 +39,7 @@ class GestureMap:
         self.summary = MapSummary(
             gestures=tuple(gesture for gesture in poses if _canonical(gesture) != REST),
             postures={name: self._cue(pose).posture for name, pose in by_name.items()},
-            opening=tuple(name for name, pose in by_name.items() if pose.opens or name == REST),
+            opening=tuple(name for name, pose in by_name.items() if _lets_go(name, pose)),
         )
         self.cues = {name: self._cue(pose) for name, pose in by_name.items()}
         """What the hand shows a wearer who has no screen."""
@@ -97,6 +97,11 @@ def objections(gestures: Collection[str], known: MapSummary) -> list[str]:
             "Choose others, or give them poses; `emgd hand --print-config` shows how."
         )
     return found
+
+
+def _lets_go(name: str, pose: Pose) -> bool:
+    """Rest does with any pose that moves the fingers, since a relaxed hand is not quite open."""
+    return pose.opens or (name == REST and not pose.only_turns)
 
 
 def _canonical(name: str) -> str:

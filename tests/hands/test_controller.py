@@ -100,6 +100,13 @@ def test_otherwise_every_gesture_acts_at_once(config, classes):
     assert wearer.make("pinch", TICK)[3] == pytest.approx(0.96)
 
 
+def test_a_rest_that_only_turns_the_wrist_does_not_trap_the_hand_in_a_grip():
+    gestures = {"fist": {"ring": 100}, "pinch": {"thumb": 100}, "rest": {"wrist": 50}}
+    config = HandConfig(gestures=gestures, release_ms=300)
+    wearer = Wearer(read_map(config, "hand.toml"), tuple(gestures), first="fist")
+    assert wearer.make("pinch") == (1, 0, 0, 0, 0)
+
+
 def test_the_wrist_turns_at_once_and_the_grip_stays():
     wearer = Wearer()
     wearer.make("pinch")
