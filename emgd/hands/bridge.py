@@ -31,7 +31,7 @@ class Bridge:
     def __init__(
         self, hand: Hand, name: str, gestures: GestureMap, *, own_map: bool = True
     ) -> None:
-        """The default map is not one's `own_map`, and is meant to know more than any model."""
+        """Only a user's `own_map` is warned of gestures that the model lacks."""
         self._hand = hand
         self._name = name
         self._gestures = gestures
@@ -97,6 +97,8 @@ class Bridge:
                     self._hand.hold()
             self._hand.close()
             self._connected, self._confirm_at = False, math.inf
+            self._controller.interrupt()
+            self._grip = self._controller.status
             # The port stays free for as long as it was held, in case it is the daemon's.
             now = time.monotonic()
             self._retry_at = now + max(RETRY_SECONDS, now - began)

@@ -54,7 +54,7 @@ class Controller:
         self._moving = False
         gesture, speed = self._asked_by(message)
         entry = self._map.entry(gesture) if gesture else None
-        self._time(entry or gesture, seconds)
+        self._count_held(entry or gesture, seconds)
         if gesture is None or entry is None:
             return None
         name, pose = self._goal(entry)
@@ -68,7 +68,7 @@ class Controller:
 
     def show(self, gesture: str, seconds: float) -> Movement | None:
         """Make a calibration's cue, whatever the hand holds."""
-        self._moving, self._held = False, None
+        self.interrupt()
         name = REST if gesture.casefold() == REST else gesture
         if not (pose := self._map.cues.get(name)):
             return None
@@ -76,6 +76,10 @@ class Controller:
             pose = replace(pose, wrist=100 * WRIST_MIDDLE)
         opens = name == REST or name in self._map.summary.opening
         return self._move(name, pose, SHOW_SPEED, opens, min(seconds, LONGEST_STEP_SECONDS))
+
+    def interrupt(self) -> None:
+        """Decisions are not being followed, so a gesture must be held anew afterwards."""
+        self._moving, self._held = False, None
 
     @property
     def _kept(self) -> bool:
@@ -92,7 +96,7 @@ class Controller:
             return str(message.gesture), slowest + (100 - slowest) * effort
         return None, 0.0
 
-    def _time(self, gesture: str | None, seconds: float) -> None:
+    def _count_held(self, gesture: str | None, seconds: float) -> None:
         """Another gesture starts the count again. Doubt only winds it back."""
         if gesture is None:
             enough = max((self._map.release_ms or 0) / 1000, NEXT_GRIP_SECONDS)
