@@ -36,7 +36,7 @@ class Checkup:
 
     def __init__(self, config: Config, seconds: float) -> None:
         self._config, self._seconds = config, seconds
-        self._daemon = DaemonCheck(config.private or config.publish)
+        self._daemon = DaemonCheck(config.publish, config.private)
         self._capture: Capture | None = None
 
         status = self._daemon.status

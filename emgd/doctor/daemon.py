@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -9,7 +10,7 @@ import msgspec
 from emgd.client import Listener
 from emgd.doctor.findings import Finding, remarked
 from emgd.doctor.latency import measure_daemon
-from emgd.errors import EmgdError
+from emgd.errors import EmgdError, InputError
 from emgd.protocol.control import ControlClient, DaemonAbsent
 from emgd.protocol.reasons import HELD, LOCKED, REASONS
 from emgd.protocol.status import Latency, Status
@@ -22,10 +23,10 @@ _STATUS_S = 2.5
 
 
 class DaemonCheck:
-    """Asks the daemon at an endpoint how it is. It changes nothing there."""
+    """Asks the daemon at these endpoints how it is. It changes nothing there."""
 
-    def __init__(self, endpoint: str) -> None:
-        self.control = ControlClient(endpoint, timeout=_ANSWER_S)
+    def __init__(self, public: str, private: str | None) -> None:
+        self.control = ControlClient(private or public, timeout=_ANSWER_S)
         self.status: Status | None = None
         self.refusal: str | None = None
         """Set if the daemon is another user's. Its published status is then all there is."""
@@ -36,7 +37,7 @@ class DaemonCheck:
         except DaemonAbsent as error:
             self.busy = isinstance(error.__cause__, TimeoutError)
         except EmgdError as error:
-            self.refusal, self.status = str(error), _published_status(endpoint)
+            self.refusal, self.status = str(error), _published_status(public)
 
     def findings(self) -> Iterator[Finding]:
         endpoint, status = self.control.endpoint, self.status
@@ -107,12 +108,10 @@ def judge_latency(latency: Latency, path: str) -> Finding:
 
 
 def _published_status(endpoint: str) -> Status | None:
+    """None if the endpoint is a wildcard, or the daemon is of another release."""
     deadline = time.monotonic() + _STATUS_S
-    with Listener(endpoint) as listener:
+    with suppress(InputError, msgspec.ValidationError), Listener(endpoint) as listener:
         while (left := deadline - time.monotonic()) > 0 and (message := listener.read(left)):
             if message[0] == "status":
-                try:
-                    return msgspec.convert(message[1], Status)
-                except msgspec.ValidationError:
-                    break  # The daemon is of another release.
+                return msgspec.convert(message[1], Status)
     return None

@@ -85,6 +85,20 @@ def test_another_users_daemon_is_overheard(running, doctor, monkeypatch):
     assert "sudo" in found.finding("not checked")
 
 
+def test_another_users_daemon_is_overheard_where_it_is_not_private(running, doctor, monkeypatch):
+    device, daemon = running
+    monkeypatch.setattr("emgd.protocol.control.may_control", lambda user, owner: False)
+    monkeypatch.setattr("emgd.doctor.daemon._STATUS_S", 10)
+    # As to any other user: its control socket refuses, and its decisions cannot be heard.
+    private, config = f"ipc://{daemon.folder}/private", daemon.folder / "emgd.toml"
+    Path(control_address(private)).symlink_to(control_address(daemon.endpoint))
+    config.write_text(f"private = '{private}'\npublish = '{daemon.endpoint}'")
+    arguments = "--config", config, "--source", device.spec, "--model", DEMO_MODEL
+    found = doctor(*arguments, publish=daemon.endpoint)
+    assert "in use by another program" not in found.out
+    assert "sudo" in found.finding("not checked")
+
+
 def test_the_daemons_fault_is_told_with_its_cure(running, doctor):
     device, daemon = running
     with silent(device):
