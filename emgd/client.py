@@ -61,10 +61,20 @@ class Listener:
         server_key: _KeyFile | None = None,
         secret_key: _KeyFile | None = None,
     ) -> None:
-        self._endpoint = endpoint
-        self._options = _curve_options(server_key, secret_key)
-        self._options |= {zmq.LINGER: 0, zmq.IPV6: "[" in endpoint, zmq.SUBSCRIBE: b""}
-        self._socket = self._connect()
+        options = _curve_options(server_key, secret_key)
+        options |= {zmq.LINGER: 0, zmq.IPV6: "[" in endpoint, zmq.SUBSCRIBE: b""}
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
+        self._before_connecting()
+        try:
+            for option, value in options.items():
+                self._socket.set(option, value)
+            self._socket.connect(endpoint)
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(
+                f"cannot subscribe to {endpoint!r}: {zmq.strerror(error.errno or 0)}. "
+                f"An endpoint looks like {DEFAULT_ENDPOINT} or ipc:///run/emgd/decisions."
+            ) from error
 
     def read(self, timeout: float) -> tuple[str, dict[str, Any]] | None:
         """The next topic and JSON object, or None if there is none within `timeout` seconds."""
@@ -89,24 +99,8 @@ class Listener:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _before_connecting(self, socket: "zmq.Socket[bytes]") -> None:
+    def _before_connecting(self) -> None:
         """For a subclass."""
-
-    def _connect(self) -> "zmq.Socket[bytes]":
-        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
-        try:
-            for option, value in self._options.items():
-                socket.set(option, value)
-            self._before_connecting(socket)
-            socket.connect(self._endpoint)
-        except zmq.ZMQError as error:
-            self._socket = socket
-            self.close()
-            raise InputError(
-                f"cannot subscribe to {self._endpoint!r}: {zmq.strerror(error.errno or 0)}. "
-                f"An endpoint looks like {DEFAULT_ENDPOINT} or ipc:///run/emgd/decisions."
-            ) from error
-        return socket
 
 
 class _TimedListener(Listener):
@@ -115,9 +109,9 @@ class _TimedListener(Listener):
     delay: float | None = None
     """The most that a message takes on its way, once the handshake is over."""
 
-    def _before_connecting(self, socket: "zmq.Socket[bytes]") -> None:
+    def _before_connecting(self) -> None:
         events = zmq.EVENT_CONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED
-        self._monitor = socket.get_monitor_socket(events, f"inproc://emgd-{uuid.uuid4()}")
+        self._monitor = self._socket.get_monitor_socket(events, f"inproc://emgd-{uuid.uuid4()}")
         self._began = self._looked_at = self.heard_at = _now()
 
     def await_handshake(self, wait: float) -> None:
