@@ -1,4 +1,4 @@
-"""Trains on a split and replays its test trials; prints Markdown tables."""
+"""Trains on a split, and replays its test trials."""
 
 import hashlib
 from functools import cache

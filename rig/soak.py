@@ -226,7 +226,7 @@ class Audit:
 
 
 def soak(hours, model=DEMO_MODEL):
-    """The script's count of troubles, the audit's two, and the memory after each eighth."""
+    """Counts of the troubles, the verdicts and the fault codes, and memory after each eighth."""
     decoder = emgd.Decoder.load(model)
     script = Script(decoder)
     audit, memory = Audit(script), []

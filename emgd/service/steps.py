@@ -99,11 +99,13 @@ def _config(root: Path, name: str) -> Path:
 
 
 def _configs(root: Path) -> dict[Path, str]:
+    """The text for each, in which the hand listens on the daemon's private endpoint."""
     shipped = bundled("systemd")
-    files = shipped / DAEMON_CONFIG.name, HAND_CONFIG, shipped / "ui.env"
+    stock, daemon = shipped / DAEMON_CONFIG.name, _config(root, DAEMON_CONFIG.name)
+    files = stock, HAND_CONFIG, shipped / "ui.env"
     texts = {_config(root, file.name): file.read_text("utf-8") for file in files}
-    daemon, hand, _ = texts
-    if private := private_endpoint(daemon if os.path.lexists(daemon) else files[0]):
+    if private := private_endpoint(daemon if os.path.lexists(daemon) else stock):
+        hand = _config(root, HAND_CONFIG.name)
         texts[hand] = texts[hand].replace(f'"{DEFAULT_ENDPOINT}"', json.dumps(private))
     return texts
 
