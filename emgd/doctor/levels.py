@@ -105,5 +105,6 @@ def check_levels(samples: F32, spec: ModelSpec) -> Iterator[Finding]:
             yield Finding("problem", f"a muscle worked, but {text}", _GAIN)
         else:
             yield Finding("warning", text, f"If you clenched, it is too weak. {_GAIN}")
-    elif least > gate and not levels.noisy.any():
+    elif least > gate and not spec.noise and not levels.noisy.any():
+        # Rest can lie above the gate, so this only stands in for a floor that the model lacks.
         yield Finding("warning", "the signal never fell to the level of rest", _NOISE)

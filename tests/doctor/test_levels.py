@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from emgd import Decoder
 from emgd.doctor.levels import check_levels, measure
@@ -64,6 +65,12 @@ def test_noise_as_strong_as_rest_is_named(spec):
     said = found(signal + noise(signal, REST_UV), spec)
     assert said
     assert all(line.startswith("warning channel") and "that is noise" in line for line in said)
+
+
+def test_rest_above_the_gate_is_amiss_only_where_the_model_has_no_floor_to_go_by(spec):
+    low_gate = replace(spec, control=replace(spec.control, activity=1e-3))
+    said = found(made(spec, "rest", "fist"), low_gate)
+    assert any("never fell" in line for line in said) == (spec.noise is None)
 
 
 def test_a_signal_that_cannot_be_measured_is_left_to_the_other_checks(spec):
