@@ -5,6 +5,7 @@ import json
 import math
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from typing import Any
 
 from emgd.errors import InputError, unknown
@@ -76,7 +77,7 @@ def _varied(recipe: Recipe, choice: Choice) -> Recipe:
     table = recipe_table(recipe)
     # Whole tables and kinds come before their settings, and the overlap after the length.
     for key in sorted(choice, key=lambda k: ("." in k, not k.endswith(".kind"), "overlap" in k)):
-        _set(table, key, choice[key])
+        _set(table, key, deepcopy(choice[key]))  # A later key may write into a table's value.
     return convert(table, Recipe, origin=f"the recipe with {describe(choice)}")
 
 
