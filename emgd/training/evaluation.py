@@ -15,7 +15,7 @@ from emgd.errors import InputError
 from emgd.recordings import Dataset
 from emgd.training.replay import Replay, Scores
 from emgd.training.trainer import fingerprint
-from emgd.training.windows import is_everyday
+from emgd.training.windows import is_everyday, is_gesture
 from emgd.training.worn import StressRow, mean_or_none
 
 SPANS_MS = (300, 550, 800, 1050, 1300, 1550, 1800, 2050)
@@ -113,7 +113,7 @@ def evaluate(
         SpanFigures(span, fuser, at_span.sliding, at_span.onset)
         for span in sorted({gate.fusion_ms, *(s for s in (window_ms, *spans_ms) if s >= window_ms)})
         for fuser in FUSERS
-        if (at_span := replay.scores(span, fuser))
+        if (at_span := replay.scores(span, fuser, gate.steadiness))
     ]
     return Evaluation(
         recipe=spec.recipe,
@@ -139,14 +139,11 @@ def _most_confused(by_class: list[ClassFigures], confusion: list[list[int]]) -> 
         Confused(true.gesture, decided.gesture, count, count / true.decisions)
         for true, counts in zip(by_class, confusion, strict=True)
         for decided, count in zip(by_class, counts, strict=True)
+        if count and decided is not true
         # Rest and everyday movement both keep the hand still, so it is no matter which is decided.
-        if count and decided is not true and (_moves(true.gesture) or _moves(decided.gesture))
+        if is_gesture(true.gesture) or is_gesture(decided.gesture)
     ]
     return sorted(mistakes, key=lambda mistake: -mistake.share)[:_MOST_CONFUSED]
-
-
-def _moves(name: str) -> bool:
-    return name != REST and not is_everyday(name)
 
 
 def control_figures(replay: Replay, gate: Gate, classes: Sequence[str]) -> ControlFigures:
@@ -190,10 +187,10 @@ def control_figures(replay: Replay, gate: Gate, classes: Sequence[str]) -> Contr
 
     short = "its trials are shorter than one window"
     reasons = {
-        **dict.fromkeys(("right", "wrong", "rejected"), lack("a gesture", _moves, short)),
+        **dict.fromkeys(("right", "wrong", "rejected"), lack("a gesture", is_gesture, short)),
         "movement_at_rest": lack("rest", REST.__eq__, short),
         "movement_in_everyday": lack("everyday movement", is_everyday, short),
-        "follow_ms": lack("a gesture", _moves, _why_no_median(follows, "a gesture")),
+        "follow_ms": lack("a gesture", is_gesture, _why_no_median(follows, "a gesture")),
         "stop_ms": lack("rest", REST.__eq__, _why_no_median(stops, "rest")),
     }
     figures.missing = {key: why for key, why in reasons.items() if getattr(figures, key) is None}

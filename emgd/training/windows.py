@@ -1,5 +1,6 @@
 """The training trials as the decoder sees them: window by window."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -19,6 +20,15 @@ REST_OF_SIGNAL = 0.05
 
 def is_everyday(name: str) -> bool:
     return name.casefold() == EVERYDAY
+
+
+def is_gesture(name: str) -> bool:
+    """Whether a class moves the hand."""
+    return name != REST and not is_everyday(name)
+
+
+def everyday_label(classes: Sequence[str]) -> int | None:
+    return next((label for label, name in enumerate(classes) if is_everyday(name)), None)
 
 
 @dataclass(frozen=True)
@@ -73,7 +83,7 @@ class Windows:
         return self._at_rest(self.readings[..., POWER] - self.readings[..., HUM])
 
     def features_of(self, filtered: F32) -> F64:
-        """Those of other windows."""
+        """The features of any filtered windows, such as these with noise added."""
         window = np.zeros_like(self.filtered[0])
         extractor = Extractor(self.frontend.features, window, self.selected)
         features = np.zeros((len(filtered), len(extractor.values)))
@@ -88,10 +98,8 @@ class Windows:
             heights = filtered[..., -self.frontend.metered :].mean(2, np.float64).clip(min=0)
             return np.asarray(np.sqrt((heights**2).mean(1)))
         rows = filtered.reshape(-1, filtered.shape[2])
-        readings = Meter(self.frontend.rate, self.frontend.metered, np.ones(len(rows))).measure(
-            rows
-        )
-        return _activity(readings.reshape(*filtered.shape[:2], -1))
+        meter = Meter(self.frontend.rate, self.frontend.metered, np.ones(len(rows)))
+        return _activity(meter.measure(rows).reshape(*filtered.shape[:2], -1))
 
     def _at_rest(self, power: F64) -> F64:
         if not self.is_rest.any():

@@ -31,6 +31,19 @@ def printed(figures):
     return "\n".join(map(str, tables(figures)))
 
 
+def test_every_span_is_scored_at_the_steadiness_that_is_asked_for(monkeypatch):
+    gates = []
+
+    def spy(*arguments, **tuning):
+        gates.append(Gate(*arguments, **tuning))
+        return gates[-1]
+
+    monkeypatch.setattr("emgd.training.replay.Gate", spy)
+    scored(dataset(("fist",), trials=1, seconds=0.5), steadiness=0.9)
+    assert len(gates) > 1
+    assert {gate.steadiness for gate in gates} == {0.9}
+
+
 def test_the_figures_are_those_of_the_live_decoder():
     data = dataset(trials=2, seed=100)
     # Errors of a known kind: a fist labelled rest, and a ring labelled thumb.
