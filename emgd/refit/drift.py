@@ -14,7 +14,10 @@ _PRIOR = 8
 _CLEAR = 0.03
 """How much nearer than to any other class a stretch must be to count."""
 _RIDGE = 1.0
-_SHARED, _MOVED = 0.5, 0.8
+_SHARED = 0.5
+"""The share of all classes' mean change that a class with no stretches is taken to have."""
+_MOVED = 0.8
+"""The share of the change found that is undone."""
 _COMMON = 0.45
 """The share of one gesture's change, on all channels alike, that the other gestures have too."""
 
@@ -49,10 +52,8 @@ def _moved_means(likeness: Likeness, features: F32, labels: Ints) -> F64:
     old = likeness.class_means
     members = labels == np.arange(len(old))[:, None]
     counts = members.sum(1, keepdims=True)
-    own, trust = (
-        members @ (features - old[labels]) / np.maximum(counts, 1),
-        counts / (counts + _PRIOR),
-    )
+    own = members @ (features - old[labels]) / np.maximum(counts, 1)
+    trust = counts / (counts + _PRIOR)
     shared = _SHARED * (trust * own).sum(0) / max(trust.sum(), 1)
     return np.asarray(old + _MOVED * (trust * own + (1 - trust) * shared))
 

@@ -46,13 +46,10 @@ class Finder:
         self._spec = spec = replace(spec, fit=None)
         self._likeness = Likeness(spec)
         self._unchanged = Wiring.unchanged(spec.channels)
+        gain = float(np.sqrt(np.mean(np.square(spec.gain))))
+        rest = spec.rest_level * gain if spec.rest_level else spec.control.activity / 2
         # Nothing this weak is taken for a gesture, or a higher gain could make one out of rest.
-        rest = (
-            spec.rest_level * float(np.sqrt(np.mean(np.square(spec.gain))))
-            if spec.rest_level
-            else None
-        )
-        self._rest = min(spec.control.activity, _OVER_REST * (rest or spec.control.activity / 2))
+        self._rest = min(spec.control.activity, _OVER_REST * rest)
 
     def cued(self, trials: Sequence[Trial]) -> Fit:
         likeness = self._likeness
@@ -120,9 +117,8 @@ class Finder:
         names = feature_names(spec.features, spec.channels, spec.selected)
         log_powers = np.zeros((len(spec.classes), spec.channels))
         for channel, gain in enumerate(spec.gain):
-            if own := [
-                k for k, name in enumerate(names) if name.startswith(f"ch{channel + 1}.power")
-            ]:
+            power = f"ch{channel + 1}.power"
+            if own := [k for k, name in enumerate(names) if name.startswith(power)]:
                 log_powers[:, channel] = likeness.class_means[:, own].mean(1) - 2 * np.log(gain)
         turns = (np.roll(log_powers, steps, 1) for steps in range(1, max(spec.channels, 2)))
         unevenness = np.min([(turn - log_powers).var(1) for turn in turns], axis=0)
@@ -150,9 +146,8 @@ class Finder:
         nearest, own = distances.argmin(1), np.log(distances.min(1))
         telling = own < _FARTHEST_UNLABELLED
         if rival:
-            telling &= np.log(likeness.distances(stretches, Fit(rival)).min(1)) > (
-                own + _CLEARLY_BETTER
-            )
+            under_rival = np.log(likeness.distances(stretches, Fit(rival)).min(1))
+            telling &= under_rival > own + _CLEARLY_BETTER
         counts = np.bincount(nearest[telling], minlength=len(likeness.centres))
         enough = counts >= max(_FEWEST_STRETCHES, _LEAST_SHARE * len(stretches))
         found: dict[int, F32] = {}

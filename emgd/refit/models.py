@@ -11,10 +11,10 @@ from msgspec.structs import replace
 from emgd.decoder import model
 from emgd.decoder.fit import Wiring
 from emgd.decoder.likeness import WINDOWS, Features, cut
-from emgd.decoder.profile import Profile
 from emgd.errors import InputError
 from emgd.files import write_atomically
 from emgd.recordings import Trial
+from emgd.recordings.names import labels_of
 
 
 def refittable(path: Path, trials: Callable[[], Iterable[Trial]]) -> model.ModelSpec:
@@ -28,15 +28,15 @@ def refittable(path: Path, trials: Callable[[], Iterable[Trial]]) -> model.Model
     if spec.profile:
         return spec
     # Training is slow to import, and only these models need it.
-    from emgd.training.classifiers.lda import Lda
     from emgd.training.examples import Examples
-    from emgd.training.network import Scaler
+    from emgd.training.robustness import profile_of
     from emgd.training.trainer import fingerprint
 
     own = [trial for trial in trials() if fingerprint(trial) in spec.trained_on]
     parts = [cut(spec, [trial.samples]) for trial in own]
     counts = np.array([WINDOWS * len(part) for part in parts], np.int64)
-    labels = np.array([spec.classes.index(trial.gesture) for trial in own], np.int64).repeat(counts)
+    by_trial = labels_of(spec.classes, [trial.gesture for trial in own])
+    labels = np.array(by_trial, np.int64).repeat(counts)
     if len(set(labels.tolist())) < len(spec.classes):
         raise InputError(
             f"{path} does not hold what a refit needs, and the trials that it was trained on are "
@@ -45,11 +45,8 @@ def refittable(path: Path, trials: Callable[[], Iterable[Trial]]) -> model.Model
         )
     windows = Features(spec).of_windows(np.concatenate(parts), Wiring.unchanged(spec.channels))
     features = windows.reshape(len(labels), -1).astype(np.float64)
-    scaler = Scaler.fit(features)
-    scaled = Examples(scaler.apply(features), labels, np.arange(len(own)).repeat(counts), 1)
-    spread = np.divide(1, scaler.scale, np.zeros_like(scaler.scale), where=scaler.scale > 0)
-    covariance = Lda(shrinkage=2, fused_share=0).covariance(scaled)
-    return replace(spec, profile=Profile.of(scaler.mean, spread, scaled.class_means(), covariance))
+    examples = Examples(features, labels, np.arange(len(own)).repeat(counts), span=1)
+    return replace(spec, profile=profile_of(examples))
 
 
 def save(source: Path, spec: model.ModelSpec, destination: Path) -> None:

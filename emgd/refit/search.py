@@ -18,9 +18,15 @@ from emgd.refit.changes import Changes
 
 # What a change must take off the mean log distance to be believed. Some swap or gain always
 # helps a little, since no two sittings are alike.
-_TURN, _UPSIDE_DOWN, _SWAP, _REVERSAL, _GAIN, _EACH_GAIN = 0.01, 0.12, 0.08, 0.05, 0.12, 0.03
+_TURN, _UPSIDE_DOWN = 0.01, 0.12
+_SWAP, _REVERSAL = 0.08, 0.05
+_GAIN, _EACH_GAIN = 0.12, 0.03
+"""For a group of channels that changed alike, and for each channel in it."""
 _BOTH = 0.04
+"""Added where a band has moved, and leads or gains have changed as well."""
 _MOST_COUNTED = 3
+"""Channels that share one change cost no more beyond this many."""
+
 _FIRST_GAINS, _FINER_GAINS = (1 / 8, 1 / 3, 1 / 2, 2, 3, 8), (1 / 2, 0.8, 1.25, 2)
 _LEAST_BETWEEN = 0.1
 _MOST_STEPS = 24

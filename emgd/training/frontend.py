@@ -20,6 +20,7 @@ from emgd.errors import InputError
 from emgd.recordings import Dataset
 from emgd.training.choice import check_suits
 from emgd.training.examples import Examples
+from emgd.training.limits import effort_range
 from emgd.training.recipe import Filtering, Recipe
 from emgd.training.windows import Windows, is_everyday
 
@@ -46,9 +47,8 @@ def fit_frontend(dataset: Dataset, recipe: Recipe) -> Windows:
     labels = np.array([classes.index(trial.gesture) for trial in dataset.trials], np.int64)[trials]
     _check(dataset, classes, labels, (length + (_FEWEST_WINDOWS - 1) * hop) / rate)
 
-    sections, floor = (
-        ((), _floor(dataset)) if envelope else (design_filter(recipe.filter, rate), ())
-    )
+    sections = () if envelope else design_filter(recipe.filter, rate)
+    floor = _floor(dataset) if envelope else ()
     everyday = [is_everyday(trial.gesture) for trial in dataset.trials]
     own = [x for x, ignored in zip(signals, everyday, strict=True) if len(x) and not ignored]
     gain, metered = _gain(own, sections, floor), min(length, max(meter_length(rate), hop))
@@ -72,7 +72,15 @@ def fit_frontend(dataset: Dataset, recipe: Recipe) -> Windows:
         )
     frontend = replace(frontend, features=blocks)
     examples = Examples(features, labels, trials, frontend.windows_in(recipe.fusion.steady_ms))
-    return Windows(frontend, classes, examples, filtered, readings)
+    return _without_pauses(Windows(frontend, classes, examples, filtered, readings))
+
+
+def _without_pauses(windows: Windows) -> Windows:
+    """Everyday movement has pauses, which are rest. Its busier half is kept in any case."""
+    if not (everyday := windows.is_everyday).any():
+        return windows
+    least = min(effort_range(windows)[0], float(np.median(windows.activity[everyday])))
+    return windows.where(~everyday | (windows.activity >= least))
 
 
 def design_filter(settings: Filtering, rate: float) -> tuple[tuple[float, ...], ...]:
@@ -134,7 +142,7 @@ def warn_of_bad_trials(dataset: Dataset, kind: Kind) -> None:
 def _check(dataset: Dataset, classes: Sequence[str], labels: Ints, least_seconds: float) -> None:
     if len([name for name in classes if not is_everyday(name)]) < 2:
         raise InputError(
-            f"training needs two gestures or more besides everyday movement, and found only: "
+            "training needs two gestures or more besides everyday movement, and found only: "
             f"{', '.join(classes)}. Record another, or rest."
         )
     if (channels := dataset.trials[0].samples.shape[1]) > MOST_CHANNELS:

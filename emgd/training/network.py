@@ -17,6 +17,9 @@ from emgd.training.graph import Graph
 _CLIP = 8.0
 _OTHER_DIRECTIONS = 64
 
+FOR_DISTANCES = Lda(shrinkage=2, fused_share=0)
+"""Its covariance is shrunk hard, so that distances hang little on how many trials there are."""
+
 
 @dataclass(frozen=True)
 class Scaler:
@@ -29,6 +32,9 @@ class Scaler:
         # A feature that never varied in training is ignored.
         varies = spread > 1e-5 * abs(mean) + 1e-12
         return cls(mean, varies / np.where(varies, spread, 1))
+
+    def standardised(self, examples: Examples) -> Examples:
+        return replace(examples, features=self.apply(examples.features))
 
     def apply(self, features: F64) -> F64:
         return np.clip((features - self.mean) * self.scale, -_CLIP, _CLIP)
@@ -48,8 +54,7 @@ class Embedding:
 
     @classmethod
     def fit(cls, examples: Examples) -> Self:
-        # Shrunk hard, so that distances hang little on how many trials there are.
-        whiten = whitener(Lda(shrinkage=2, fused_share=0).covariance(examples))
+        whiten = whitener(FOR_DISTANCES.covariance(examples))
         means = examples.class_means() @ whiten
         # The directions that part the classes, and enough others to notice a strange signal.
         others = np.random.default_rng(0).standard_normal((len(whiten), _OTHER_DIRECTIONS))
@@ -66,7 +71,7 @@ class Network:
     @classmethod
     def fit(cls, classifier: Classifier, examples: Examples, seed: int) -> Self:
         scaler = Scaler.fit(examples.features)
-        scaled = replace(examples, features=scaler.apply(examples.features))
+        scaled = scaler.standardised(examples)
         return cls(scaler, classifier.fit(scaled, seed), Embedding.fit(scaled))
 
     def predict(self, features: F64) -> tuple[F64, F64]:
@@ -82,7 +87,5 @@ class Network:
             logits = graph.add("Mul", logits, graph.constant(1 / temperature))
         graph.add("Softmax", logits, output=probabilities)
         graph.add("MatMul", scaled, graph.constant(self.embedding.projection), output=embedding)
-        for name, values in zip(
-            (probabilities, embedding), self.predict(self.scaler.mean[None]), strict=True
-        ):
-            graph.outputs[name] = values.shape[1]
+        classes, directions = (each.shape[1] for each in self.predict(self.scaler.mean[None]))
+        graph.outputs |= {probabilities: classes, embedding: directions}

@@ -52,7 +52,7 @@ class NoisyNetwork:
         plain = Examples(features, labels, np.arange(len(rows)), span=1)
         network = Network.fit(_CLASSIFIER, replace(plain, labels=labels + classes * noisy), seed)
 
-        scaled = replace(plain, features=network.scaler.apply(features))
+        scaled = network.scaler.standardised(plain)
         embedding = Embedding.fit(scaled)
         offsets = scaled.features @ embedding.projection - embedding.centres[labels]
         model = NoiseModel(
@@ -112,9 +112,8 @@ def random_noise(windows: Windows, count: int, random: np.random.Generator) -> F
     common = ((between(0, 1) < 0.25) * np.minimum(between(0, 1.5), 1))[..., None]
     white = random.standard_normal((count, channels + 1, 2 * len(hz)), np.float32)
     spectra = white.view(np.complex64)
-    spectra = spectra[:, 1:] * np.float32((1 - common) ** 0.5) + spectra[:, :1] * np.float32(
-        common**0.5
-    )
+    own, shared = spectra[:, 1:], spectra[:, :1]
+    spectra = own * np.float32((1 - common) ** 0.5) + shared * np.float32(common**0.5)
     noise = fft.irfft(spectra * np.float32(colour[:, None] * length**0.5))[..., :length]
 
     rest, even = windows.rest_level, windows.overall_rest_level * gain

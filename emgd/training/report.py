@@ -4,6 +4,7 @@ from base64 import b64encode
 from collections.abc import Callable
 from functools import partial
 from html import escape
+from itertools import cycle
 
 import numpy as np
 from matplotlib import colormaps
@@ -106,7 +107,7 @@ def _roc(evaluation: Evaluation, scores: Scores) -> str:
 def _draw_spans(evaluation: Evaluation, figure: Figure, columns: int) -> None:
     panels = figure.subplots(2 // columns, columns, sharey=True)
     for axes, measure in zip(panels, ("sliding", "onset"), strict=True):
-        for fuser, marker in zip(FUSERS, "Dos^v", strict=True):
+        for fuser, marker in zip(FUSERS, cycle("Dos^v")):
             rows = [row for row in evaluation.by_span if row.fuser == fuser]
             accuracy = [100 * getattr(row, measure) for row in rows]
             axes.plot([row.span_ms for row in rows], accuracy, marker=marker, ms=4, label=fuser)

@@ -1,16 +1,13 @@
 """What training finds out for the decoder's other defences: its own hum, and its spare channels."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import softmax
 
 from emgd.decoder.jit import F64
 from emgd.decoder.mains import IMAGINARY, REAL, VARIANCE, Mains, NativeHum
 from emgd.decoder.profile import Profile, StandIn, stand_ins
-from emgd.training.classifiers.lda import Lda
-from emgd.training.examples import span_means
-from emgd.training.network import Scaler
+from emgd.training.examples import Examples, span_means
+from emgd.training.network import FOR_DISTANCES, Scaler
 from emgd.training.validation import Validation
 from emgd.training.windows import Windows
 
@@ -40,11 +37,11 @@ def native_hum(windows: Windows) -> NativeHum:
     return NativeHum(usual=percentile(50), greatest=percentile(95))
 
 
-def profile_of(windows: Windows, scaler: Scaler) -> Profile:
-    scaled = replace(windows.examples, features=scaler.apply(windows.examples.features))
+def profile_of(examples: Examples) -> Profile:
+    scaler = Scaler.fit(examples.features)
+    scaled = scaler.standardised(examples)
     spread = np.divide(1, scaler.scale, np.zeros_like(scaler.scale), where=scaler.scale > 0)
-    covariance = Lda(shrinkage=2, fused_share=0).covariance(scaled)
-    return Profile.of(scaler.mean, spread, scaled.class_means(), covariance)
+    return Profile.of(scaler.mean, spread, scaled.class_means(), FOR_DISTANCES.covariance(scaled))
 
 
 def spare_channels(windows: Windows, profile: Profile, validation: Validation) -> tuple[int, ...]:

@@ -59,9 +59,14 @@ def _tradeoff(changes: list[_Change], steadiness: float) -> Tradeoff:
 
 
 def _changes(
-    spec: ModelSpec, windows: Windows, rows: Mask, network: Network, temperature: float,
-    count: int, random: np.random.Generator,
-) -> Iterator[_Change]:  # fmt: skip
+    spec: ModelSpec,
+    windows: Windows,
+    rows: Mask,
+    network: Network,
+    temperature: float,
+    count: int,
+    random: np.random.Generator,
+) -> Iterator[_Change]:
     """Splices held-out windows of one class to those of a gesture, at any phase of the hop."""
     labels, trials, length = windows.examples.labels, windows.examples.trials, spec.window
     control = replace(spec.control, centres=tuple(map(tuple, network.embedding.centres.tolist())))

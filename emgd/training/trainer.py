@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import msgspec
-import numpy as np
 from msgspec import structs
 from threadpoolctl import threadpool_limits
 
@@ -30,7 +29,7 @@ from emgd.training.robustness import native_hum, profile_of, spare_channels
 from emgd.training.selection import Candidates, Selection, narrowed
 from emgd.training.tradeoffs import tradeoffs
 from emgd.training.validation import Validation, cross_validate
-from emgd.training.windows import Windows, is_everyday
+from emgd.training.windows import Windows
 
 Progress = Callable[[float, str], object]
 """Takes the fraction done, and the stage in words."""
@@ -59,10 +58,7 @@ class TrainedModel:
 
     @property
     def accuracy(self) -> float:
-        """Without everyday movement, a minute of which would outweigh all the gestures."""
-        counts = self.validation.confusion
-        own = np.arange(len(counts)) != self.spec.control.everyday
-        return float(counts.diagonal()[own].sum() / counts[own].sum())
+        return self.validation.accuracy
 
     @property
     def shares(self) -> dict[str, float]:
@@ -146,7 +142,7 @@ def train(
     # and leaves a core to a daemon.
     with threadpool_limits(1):
         report(0.0, "computing features")
-        windows = _without_pauses(fit_frontend(dataset, recipe))
+        windows = fit_frontend(dataset, recipe)
         kind = "envelope" if recipe.takes_envelope else kind_of(dataset) or "raw"
         warn_of_bad_trials(dataset, kind)
         folds, whole_trials = folds_of(dataset, windows)
@@ -162,10 +158,10 @@ def train(
         validation = cross_validate(
             recipe.classifier,
             windows.examples,
+            windows.classes,
             folds,
             seed,
             lambda fraction: report(done + (0.6 - done) * fraction, "cross-validating"),
-            still=np.unique(windows.examples.labels[~windows.is_gesture]).tolist(),
             usual=_USUAL_FOR_ENVELOPE if recipe.takes_envelope else 50,
         )
         report(0.6, "training")
@@ -192,14 +188,6 @@ def train(
     return TrainedModel(model.seal(content), spec, validation, whole_trials, selection, kind)
 
 
-def _without_pauses(windows: Windows) -> Windows:
-    """Everyday movement has pauses, which are rest. Its busier half is kept in any case."""
-    if not (everyday := windows.is_everyday).any():
-        return windows
-    least = min(effort_range(windows)[0], float(np.median(windows.activity[everyday])))
-    return windows.where(~everyday | (windows.activity >= least))
-
-
 def folds_of(dataset: Dataset, windows: Windows, folds: int = FOLDS) -> tuple[Ints, bool]:
     examples, numbers = windows.examples, [trial.number for trial in dataset.trials]
     overlap = (windows.frontend.window - 1) // windows.frontend.hop
@@ -220,7 +208,7 @@ def _specify(
 ) -> model.ModelSpec:
     activity, full_effort = effort_range(windows)
     wanted, envelope = recipe.robustness, recipe.takes_envelope
-    profile = profile_of(windows, network.scaler) if wanted.lost_channel else None
+    profile = profile_of(windows.examples) if wanted.lost_channel else None
     return model.ModelSpec(
         **structs.asdict(windows.frontend),
         recipe=recipe.name,
@@ -238,7 +226,7 @@ def _specify(
             full_effort,
             tuple(map(tuple, network.embedding.centres.round(5).tolist())),
             validation.novelty_limits,
-            next((k for k, name in enumerate(windows.classes) if is_everyday(name)), None),
+            validation.everyday,
         ),
         trained_on=tuple(fingerprint(trial) for trial in dataset.trials),
         rest_level=windows.overall_rest_level,

@@ -15,6 +15,7 @@ from emgd.training.classifiers import Classifier
 from emgd.training.classifiers.base import DIVERGED
 from emgd.training.examples import Examples, span_means
 from emgd.training.network import Network
+from emgd.training.windows import everyday_label, is_gesture
 
 # Some labels are always wrong. Allowing for that keeps a flawless calibration from ending in
 # probabilities of only 0 and 1.
@@ -36,27 +37,31 @@ class Validation:
     """The share of each trial's decisions that is right. None for one too short to give any."""
     folds: tuple[tuple[Mask, Network], ...]
     """The held-out windows of each, and the network that was trained without them."""
+    everyday: int | None
+    """The label of everyday movement."""
 
     @property
     def accuracy(self) -> float:
-        return float(np.trace(self.confusion) / self.confusion.sum())
+        """Without everyday movement, a minute of which would outweigh all the gestures."""
+        own = np.arange(len(self.confusion)) != self.everyday
+        return float(self.confusion.diagonal()[own].sum() / self.confusion[own].sum())
 
 
 def cross_validate(
     classifier: Classifier,
     examples: Examples,
+    classes: Sequence[str],
     folds: Ints,
     seed: int,
     progress: Callable[[float], object] = lambda fraction: None,
-    still: Sequence[int] = (),
     usual: float = 50,
 ) -> Validation:
-    """The classes in `still` all keep the hand still, so one taken for another counts as right.
+    """Rest and everyday movement both keep the hand still, so one taken for the other is right.
 
     `usual` is the percentile of the held-out distances on which the limits of novelty rest.
     """
-    classes, count = int(examples.labels.max()) + 1, int(folds.max()) + 1
-    logits = np.zeros((len(folds), classes))
+    count = int(folds.max()) + 1
+    logits = np.zeros((len(folds), len(classes)))
     distances: list[list[F64]] = [[] for _ in range(HORIZON)]
     fitted = []
     for fold in np.unique(folds[folds >= 0]).tolist():
@@ -76,8 +81,7 @@ def cross_validate(
     logits, labels = logits[scored], examples.labels[scored]
 
     def fuse(temperature: float) -> tuple[F64, Ints]:
-        fused, rows = span_means(softmax(logits / temperature, axis=1), stretches, examples.span)
-        return fused, rows
+        return span_means(softmax(logits / temperature, axis=1), stretches, examples.span)
 
     def loss(temperature: float) -> float:
         fused, rows = fuse(temperature)
@@ -87,14 +91,16 @@ def cross_validate(
     temperature = float(min(np.geomspace(0.05, 500, 50), key=loss))
     fused, rows = fuse(temperature)
     truth, trials = labels[rows], examples.trials[scored][rows]
-    confusion = np.zeros((classes, classes), np.int64)
-    decided = fused.argmax(1)
-    decided = np.where(np.isin(truth, still) & np.isin(decided, still), truth, decided)
+    decided, moves = fused.argmax(1), np.array([is_gesture(name) for name in classes])
+    decided = np.where(moves[truth] | moves[decided], decided, truth)
+    confusion = np.zeros((len(classes), len(classes)), np.int64)
     np.add.at(confusion, (truth, decided), 1)
-    limits = (
+    limits = tuple(
         NOVELTY_MARGIN * float(np.percentile(np.concatenate(found), usual)) for found in distances
     )
     right = decided == truth
     each = (right[trials == trial] for trial in range(examples.trials.max() + 1))
     by_trial = tuple(float(found.mean()) if len(found) else None for found in each)
-    return Validation(temperature, tuple(limits), confusion, by_trial, tuple(fitted))
+    return Validation(
+        temperature, limits, confusion, by_trial, tuple(fitted), everyday_label(classes)
+    )

@@ -16,11 +16,12 @@ from emgd.errors import InputError
 from emgd.recordings import Dataset
 from emgd.recordings.names import folded
 from emgd.training.disturbances import DISTURBANCES, OF_ENVELOPE, Maker, hum, noise
-from emgd.training.windows import REST_OF_SIGNAL, is_everyday
+from emgd.training.windows import REST_OF_SIGNAL, is_gesture
 
 _FIRST_REST_S, _REST_BETWEEN_S = 10.0, 1.5
 _MOST_GESTURES = 24
 _UNSCORED_S, _UNSCORED_OF_TURN_S = 2.0, 0.3
+_LOST_FROM_S = 1.0
 _LIFTED = 50.0
 """Times rest."""
 _REST_OF_ENVELOPE = 0.01
@@ -55,7 +56,7 @@ class Stream(NamedTuple):
             for t in dataset.trials
         ]
         rests = [samples for name, samples in trials if name == REST]
-        gestures = [trial for trial in trials if trial[0] != REST and not is_everyday(trial[0])]
+        gestures = [(name, samples) for name, samples in trials if is_gesture(name)]
         parts, used = [], 0
 
         def rest(seconds: float) -> None:
@@ -140,13 +141,12 @@ def stress(
         losses["raw"] = top / 2 + top / 10 * stream.disturbance(noise())[:, 0]
     else:
         losses["lifted"] = _LIFTED * rest * stream.disturbance(hum(50.03))[:, 0]
+    lost = slice(round(_LOST_FROM_S * stream.rate), None)
     for name, signal in losses.items():
         each = []
         for channel in range(decoder.channels):
             samples = stream.samples.copy()
-            samples[round(stream.rate) :, channel] = np.broadcast_to(signal, len(samples))[
-                round(stream.rate) :
-            ]
+            samples[lost, channel] = np.broadcast_to(signal, len(samples))[lost]
             each.append(stream.score(decoder, samples))
         yield StressRow(f"each channel {name} in turn", None, mean_shares(each))
 

@@ -76,6 +76,11 @@ def test_a_released_model_needs_its_trials(tmp_path, monkeypatch, capsys):
     assert refit("me.onnx", "today", "-o", "new.onnx") == 2
     assert "--trained-on" in capsys.readouterr().err
 
+    shutil.copytree(own, "renamed")
+    Path("renamed/fist").rename("renamed/grasp")
+    assert refit("me.onnx", "today", "--trained-on", "renamed", "-o", "new.onnx") == 2
+    assert "the model does not know 'grasp'" in capsys.readouterr().err
+
     assert refit("me.onnx", "today", "--trained-on", own, "-o", "named.onnx") == 0
     shutil.copytree(STORED / "me.calibration", "me.calibration")
     assert refit("me.onnx", "today", "-o", "new.onnx") == 0

@@ -1,9 +1,11 @@
 import csv
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
 
 from emgd.cli import main
+from emgd.recordings import Trial
 from emgd.training import load_recipe, train
 from emgd.training.classifiers import Svm
 from emgd.training.search import cache
@@ -59,6 +61,17 @@ def test_it_writes_a_ranking_a_plot_and_a_winner_that_trains_as_ranked(search, t
     assert "coif2" in set(ElementTree.parse(tmp_path / "found/ranking.svg").getroot().itertext())
 
 
+def test_everyday_movement_counts_as_it_does_in_training(search, tmp_path):
+    data = decoding.dataset(("rest", *GESTURES), **SHAPE)
+    # One is a pause, and the others are unlike each other, so that none is known when held out.
+    moves = [decoding.perform(name, 4, rate=500) for name in ("rest", "little", "thumb")]
+    everyday = (Trial("everyday", number, samples) for number, samples in enumerate(moves, 1))
+    data = replace(data, trials=(*data.trials, *everyday))
+    assert search("classifier.shrinkage=1", folder=save_dataset(tmp_path / "all", data)) == 0
+    trained = train(data, load_recipe(tmp_path / "found/best.toml"))
+    assert trained.accuracy == pytest.approx(float(ranking(tmp_path)[0]["accuracy"]), abs=1e-4)
+
+
 def test_processes_give_what_one_gives(search, tmp_path):
     assert search("classifier.kind=lda,svm,mlp", jobs=2) == 0
     parallel = ranking(tmp_path)
@@ -87,9 +100,9 @@ def test_work_is_shared_and_kept_until_the_trials_change(search, tmp_path, monke
 def test_no_trial_lies_in_two_folds(search, monkeypatch):
     seen = []
 
-    def spy(classifier, examples, folds, seed, real=cache.cross_validate):
+    def spy(classifier, examples, classes, folds, seed, real=cache.cross_validate):
         seen.extend(set(zip(examples.trials, folds, strict=True)))
-        return real(classifier, examples, folds, seed)
+        return real(classifier, examples, classes, folds, seed)
 
     monkeypatch.setattr(cache, "cross_validate", spy)
     assert search("window.overlap=0.9") == 0
@@ -123,6 +136,13 @@ def test_settings_apply_in_a_sensible_order():
     assert [recipe.classifier.layers for recipe in found] == [(8,), (4, 2), ()]
     assert recipes("default", "features.bands=9")[0].features[1].bands == 9
     assert recipes("vasanthi", "features.denoise.levels=3")[0].features[0].denoise.levels == 3
+
+
+def test_a_setting_inside_a_whole_table_does_not_change_how_that_table_is_reported():
+    base = load_recipe("azhiri")
+    (grid,) = grids_of(base, ['classifier={kind="svm"}', "classifier.c=1,2"])
+    found = [(choice["classifier"], recipe.classifier.c) for choice, recipe in points(base, grid)]
+    assert found == [({"kind": "svm"}, 1), ({"kind": "svm"}, 2)]
 
 
 @pytest.mark.parametrize(

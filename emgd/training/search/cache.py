@@ -5,7 +5,7 @@ import hashlib
 import io
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -30,6 +30,13 @@ class Score(msgspec.Struct, frozen=True):
     whole_trials: bool
 
 
+class _Stored(NamedTuple):
+    candidates: Candidates
+    classes: list[str]
+    span_ms: float
+    whole_trials: bool
+
+
 @dataclass(frozen=True)
 class Cache:
     folder: Path
@@ -43,9 +50,9 @@ class Cache:
         return cls(root / name, folds, seed)
 
     def features_file(self, recipe: Recipe) -> Path:
-        return (
-            self.folder / f"features-{_digest(recipe.window, recipe.filter, recipe.features)}.npz"
-        )
+        # Whether hum is removed bears on which windows of everyday movement count as pauses.
+        name = _digest(recipe.window, recipe.filter, recipe.features, recipe.robustness.hum)
+        return self.folder / f"features-{name}.npz"
 
     def selection_file(self, recipe: Recipe) -> Path | None:
         if not (selector := recipe.selector):
@@ -69,6 +76,7 @@ class Cache:
             labels=examples.labels,
             trials=examples.trials,
             names=windows.names,
+            classes=windows.classes,
             folds=folds,
             whole_trials=whole_trials,
             rate=dataset.rate,
@@ -79,30 +87,31 @@ class Cache:
 
     def write_selection(self, recipe: Recipe) -> None:
         if recipe.selector and (file := self.selection_file(recipe)):
-            candidates, *_ = self._read(recipe)
+            candidates = self._read(recipe).candidates
             selection = recipe.selector.select(candidates, self.seed, lambda fraction: None)
             write_atomically(file, msgspec.json.encode(selection.kept))
 
     def write_score(self, recipe: Recipe) -> None:
-        (examples, _, folds, classifier), span_ms, whole_trials = self._read(recipe)
+        (examples, _, folds, classifier), classes, span_ms, whole_trials = self._read(recipe)
         if file := self.selection_file(recipe):
             examples = narrowed(examples, msgspec.json.decode(file.read_bytes()))
-        accuracy = cross_validate(classifier, examples, folds, self.seed).accuracy
+        accuracy = cross_validate(classifier, examples, classes, folds, self.seed).accuracy
         score = Score(accuracy, examples.features.shape[1], span_ms, whole_trials)
         write_atomically(self.score_file(recipe), msgspec.json.encode(score))
 
     def score(self, recipe: Recipe) -> Score:
         return msgspec.json.decode(self.score_file(recipe).read_bytes(), type=Score)
 
-    def _read(self, recipe: Recipe) -> tuple[Candidates, float, bool]:
+    def _read(self, recipe: Recipe) -> _Stored:
         with np.load(self.features_file(recipe)) as stored:
             rate, window, hop = (stored[key].item() for key in ("rate", "window", "hop"))
             span = windows_in(recipe.fusion.steady_ms, rate, window, hop)
             features = stored["features"].astype(np.float64)
             examples = Examples(features, stored["labels"], stored["trials"], span)
             names = stored["names"].tolist()
-            return (
+            return _Stored(
                 Candidates(examples, names, stored["folds"], recipe.classifier),
+                stored["classes"].tolist(),
                 1000 * (window + (span - 1) * hop) / rate,
                 bool(stored["whole_trials"]),
             )

@@ -42,7 +42,7 @@ def ranking_csv(rankings: Sequence[Ranking]) -> str:
     return text.getvalue()
 
 
-def ranking_plot(rankings: Sequence[Ranking], kind: str = "svg") -> bytes:
+def ranking_plot(rankings: Sequence[Ranking]) -> bytes:
     """A panel for each setting, with every point of its grid beside the value that it had."""
     panels = [(ranking, key) for ranking in rankings for key in ranking.grid]
     heights = [0.22 * (len(ranking.grid[key]) + 0.4) for ranking, key in panels]
@@ -66,4 +66,4 @@ def ranking_plot(rankings: Sequence[Ranking], kind: str = "svg") -> bytes:
         figure.legend(
             [every, winner], ["A recipe", "The winner"], loc="outside upper right", ncols=2
         )
-        return render(figure, kind)
+        return render(figure)

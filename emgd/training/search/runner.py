@@ -30,32 +30,28 @@ class Ranking(NamedTuple):
 
 
 def search(
-    dataset: Dataset, recipe: Recipe, grids: Sequence[Grid], cache: Cache, jobs: int,
+    dataset: Dataset,
+    recipe: Recipe,
+    grids: Sequence[Grid],
+    cache: Cache,
+    jobs: int,
     progress: Progress,
-) -> Iterator[Ranking]:  # fmt: skip
+) -> Iterator[Ranking]:
     """Each grid starts from the winner of the one before."""
+    steps = (
+        ("computing features", cache.features_file, partial(cache.write_features, dataset=dataset)),
+        ("selecting features", cache.selection_file, cache.write_selection),
+        ("cross-validating", cache.score_file, cache.write_score),
+    )
     for index, grid in enumerate(grids):
         prefix = f"{index + 1}/{len(grids)} " if len(grids) > 1 else ""
         remaining, failures = points(recipe, grid), []
-        for stage, file_of, write in (
-            (
-                "computing features",
-                cache.features_file,
-                partial(cache.write_features, dataset=dataset),
-            ),
-            ("selecting features", cache.selection_file, cache.write_selection),
-            ("cross-validating", cache.score_file, cache.write_score),
-        ):
-            files = [file_of(varied) for _, varied in remaining]
-            missing = {
-                file: varied
-                for file, (_, varied) in zip(files, remaining, strict=True)
-                if file and not file.exists()
-            }
+        for stage, file_of, write in steps:
+            files = [(file_of(varied), choice, varied) for choice, varied in remaining]
+            missing = {file: varied for file, _, varied in files if file and not file.exists()}
             reasons = _write_all(write, missing, jobs, prefix + stage, progress)
-            paired = list(zip(files, remaining, strict=True))
-            failures += [(point[0], reasons[file]) for file, point in paired if file in reasons]
-            remaining = [point for file, point in paired if file not in reasons]
+            failures += [(choice, reasons[file]) for file, choice, _ in files if file in reasons]
+            remaining = [(choice, varied) for file, choice, varied in files if file not in reasons]
         if not remaining:
             raise InputError(failures[0][1])
         results = [Result(choice, varied, cache.score(varied)) for choice, varied in remaining]
@@ -71,9 +67,12 @@ def _rank(result: Result) -> tuple[float, ...]:
 
 
 def _write_all(
-    write: Callable[[Recipe], None], missing: dict[Path, Recipe], jobs: int,
-    stage: str, progress: Progress,
-) -> dict[Path, str]:  # fmt: skip
+    write: Callable[[Recipe], None],
+    missing: dict[Path, Recipe],
+    jobs: int,
+    stage: str,
+    progress: Progress,
+) -> dict[Path, str]:
     """For each file that could not be made, the reason."""
     reasons: dict[Path, str] = {}
     if missing:

@@ -2,7 +2,6 @@
 rightly when their fold is held out."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,8 +23,7 @@ class LdaAccuracy:
 
     def __init__(self, candidates: Candidates) -> None:
         examples, folds = candidates.examples, candidates.folds
-        scaled = Scaler.fit(examples.features).apply(examples.features)
-        examples = replace(examples, features=scaled)
+        examples = Scaler.fit(examples.features).standardised(examples)
         self._scored = int((folds >= 0).sum())
         self._held_out, means, scatters = [], [], []
         for fold in range(folds.max() + 1):
@@ -33,7 +31,7 @@ class LdaAccuracy:
             means.append(known.class_means().T)
             scatters.append(Lda(fused_share=0).covariance(known))
             # The row of ones carries the bias.
-            windows = np.vstack([scaled[held_out].T, np.ones(held_out.sum())])
+            windows = np.vstack([examples.features[held_out].T, np.ones(held_out.sum())])
             self._held_out.append((windows.astype(np.float32), examples.labels[held_out]))
         self._means, self._scatters = np.array(means), np.array(scatters)
 
