@@ -90,7 +90,8 @@ class Archive:
         """That of the model in use. None if there is no model, or it was made elsewhere."""
         if (content := _content(self.model)) is None:
             return None
-        return next((c for c in self.calibrations() if self._holds(c.number, content)), None)
+        same = (c for c in self.calibrations() if _content(self.model_of(c.number)) == content)
+        return next(same, None)
 
     def previous(self) -> Calibration | None:
         """The one whose model that in use replaced."""
@@ -102,11 +103,11 @@ class Archive:
         return None
 
     def unfinished(self) -> Calibration | None:
-        newest = next((c for c in self.calibrations() if c.plan), None)
+        newest = self._newest_recorded()
         return newest if newest and not newest.score else None
 
     def undecided(self) -> Calibration | None:
-        newest = next((c for c in self.calibrations() if c.plan), None)
+        newest = self._newest_recorded()
         return newest if newest and newest.undecided else None
 
     def finished(self, number: int) -> Calibration:
@@ -123,7 +124,7 @@ class Archive:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Wanted around every method below."""
+        """Shuts out other calibrations. Every method below must be called inside it."""
         if os.path.realpath(self.model) == os.path.realpath(demo_model()):
             raise InputError(
                 "the demo model is part of emgd, and is never replaced. Start the daemon with "
@@ -207,8 +208,8 @@ class Archive:
         taken = [int(path.name) for path in self.folder.iterdir() if path.name.isdecimal()]
         return Calibration(number=max(taken, default=0) + 1, time=time.time())
 
-    def _holds(self, number: int, content: bytes) -> bool:
-        return _content(self.model_of(number)) == content
+    def _newest_recorded(self) -> Calibration | None:
+        return next((c for c in self.calibrations() if c.plan), None)
 
     def _write(self, calibration: Calibration) -> Calibration:
         path = self.folder / str(calibration.number) / "calibration.json"

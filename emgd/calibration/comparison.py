@@ -87,7 +87,9 @@ def compare(
 
 def _accuracy(model: Model, rate: float, trial: Trial, span_ms: float) -> float | None:
     scores = Replay(model, Dataset(rate, (trial,))).scores(span_ms)
-    if not scores or trial.gesture != REST or model.spec.control.everyday is None:
-        return scores.sliding if scores else None
+    if not scores:
+        return None
+    if trial.gesture != REST or model.spec.control.everyday is None:
+        return scores.sliding
     still = scores.truth[0], model.spec.control.everyday
-    return float(np.isin(scores.probabilities.argmax(1), still).mean())
+    return float(np.isin(scores.decided, still).mean())

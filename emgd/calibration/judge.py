@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emgd.calibration.reader import Samples
 from emgd.decoder import EVERYDAY, REST
+from emgd.decoder.jit import F64
 from emgd.decoder.kind import step_of
 from emgd.decoder.meter import meter_length
 from emgd.decoder.quality import assess
@@ -89,12 +89,12 @@ class Judge:
             del self._rests[number]
         return tense
 
-    def _strength(self, samples: Samples) -> NDArray[np.float64]:
+    def _strength(self, samples: Samples) -> F64:
         """For each block, how many times its rest the most active channel is."""
-        strength: NDArray[np.float64] = (self._activity(samples) / self._rest).max(axis=1)
+        strength: F64 = (self._activity(samples) / self._rest).max(axis=1)
         return strength
 
-    def _activity(self, samples: Samples) -> NDArray[np.float64]:
+    def _activity(self, samples: Samples) -> F64:
         """Blocks × channels."""
         starts = range(0, len(samples) - self._block + 1, self._block)
         blocks = (
@@ -109,10 +109,10 @@ def _step(channel: Samples) -> float:
     return step_of(channel) or float(np.finfo(np.float32).tiny)
 
 
-def _overall(activity: NDArray[np.float64]) -> NDArray[np.float64]:
-    levels: NDArray[np.float64] = np.sqrt(np.square(activity).mean(axis=1))
+def _overall(activity: F64) -> F64:
+    levels: F64 = np.sqrt(np.square(activity).mean(axis=1))
     return levels
 
 
-def _typical(activity: NDArray[np.float64]) -> float:
+def _typical(activity: F64) -> float:
     return float(np.median(_overall(activity)))

@@ -93,7 +93,7 @@ class Recorder:
     def _work_through(self, todo: deque[tuple[str, int]], plan: Plan, folder: Path) -> None:
         sensor, self._judges = self._sensor, {}
         rests: list[tuple[str, int]] = []
-        unmade = set(plan.gestures) - {REST}
+        unmade = set(plan.gestures)
         note, objections, total = None, 0, self._step.total
         while todo:
             gesture, number = todo[0]
@@ -101,12 +101,17 @@ class Recorder:
             self._position = position
             if gesture not in (REST, EVERYDAY) and not self._judge.knows_rest:
                 gesture = REST  # Only to judge by: the round's own is saved already.
-            news = note or self._step.phase == "waiting" or instruction != self._step.instruction
+            to_read = note or self._step.phase == "waiting" or instruction != self._step.instruction
             self._step = Step(
-                "ready", gesture, done=total - len(todo), total=total, note=note,
-                position=position, instruction=instruction,
-            )  # fmt: skip
-            ready_s = LONG_READY_S if news or self._unhurried else READY_S
+                "ready",
+                gesture,
+                done=total - len(todo),
+                total=total,
+                note=note,
+                position=position,
+                instruction=instruction,
+            )
+            ready_s = LONG_READY_S if to_read or self._unhurried else READY_S
             samples = self._uninterrupted_attempt(gesture, ready_s, plan.seconds)
 
             if sensor.second_thoughts:

@@ -63,9 +63,9 @@ class Sensor:
 
     def refuse_a_dead_channel(self) -> None:
         """Once every gesture has been made. Until then, its muscle may only have been at rest."""
-        for channel in np.flatnonzero(self._lowest == self._highest):
+        if len(flat := np.flatnonzero(self._lowest == self._highest)):
             raise EmgdError(
-                f"channel {channel + 1} is flat in every gesture. Check its cable and its power, "
+                f"channel {flat[0] + 1} is flat in every gesture. Check its cable and its power, "
                 "or leave it out with --channels; then start afresh."
             )
 

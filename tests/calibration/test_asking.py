@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -187,10 +188,15 @@ def test_everyday_movement_is_judged_by_what_it_costs_the_gestures(tmp_path):
     # Each part is unlike the others, so that none is known when it is held out.
     varied = with_everyday(own, ("rest", "little", "thumb-ring"))
     trained, comparison, objection = judged(varied, old, 1.0)
-    assert trained.validation.accuracy < 0.8
+    assert np.trace(trained.validation.confusion) < 0.8 * trained.validation.confusion.sum()
     assert (comparison.trials, objection) == (8, None)
     trained.save(old)
     assert judged(varied + trials(GESTURES, (6,), seed=1), old, 1.0)[1].trials == 12
+
+    # A fault at rest is wrong, though it keeps the hand as still as everyday movement does.
+    flat = tuple(replace(t, samples=np.zeros_like(t.samples)) for t in own[:2])
+    assert [trial.gesture for trial in flat] == ["rest", "fist"]
+    assert compare(trained, Dataset(RATE, flat), old, None).old == 0
 
     assert "is poor" in judged(with_everyday(own, ["fist"] * 3), old)[2]
     assert judged(with_everyday(own, ["rest"] * 3), old)[0].shares["rest"] == 1
