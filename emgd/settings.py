@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
+FORMAT_VERSION = 1
 MAX_BYTES = 1 << 20
 
 # How msgspec words the mistakes for which the choices can be listed.
@@ -31,13 +32,13 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """Base of every table in a settings file: a misspelt key is an error, never ignored."""
 
 
-def load_settings(path: Path, schema: type[T], *, newest_version: int = 1) -> T:
+def load_settings(path: Path, schema: type[T]) -> T:
     """Read a TOML file as `schema`, which has a `version` field."""
     table = read_toml(path)
     version = table.get("version", 1)
-    if isinstance(version, int) and version > newest_version:
+    if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format version {version}, and this emgd reads up to {newest_version}. "
+            f"{path} has format version {version}, and this emgd reads up to {FORMAT_VERSION}. "
             "Upgrade emgd."
         )
     return convert(table, schema, origin=str(path))

@@ -13,6 +13,7 @@ import msgspec
 from emgd.cli.values import add_seconds
 from emgd.doctor.latency import Format, Measurement, measure_daemon, measure_relay
 from emgd.files import model_file
+from emgd.text import aligned
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +21,7 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--model", type=model_file, help="the model to time (default: the demo's)")
-    add_seconds(parser, 10.0, "of each run (default: %(default)g)")
+    add_seconds(parser, 10.0, "how long each run lasts (default: %(default)g)")
     add("--format", choices=get_args(Format), help="only this serial format (default: both)")
     add("--json", action="store_true", help="print JSON instead of a table")
 
@@ -62,9 +63,6 @@ def cells(results: dict[str, dict[str, Measurement]]) -> list[list[str]]:
 
 def table(rows: list[list[str]]) -> str:
     """In Markdown, padded so that it reads well in a terminal too."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])])
-    return "\n".join(
-        f"| {' | '.join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])])} |"
-        for name, *figures in rows
-    )
+    header, *body = aligned(rows, figures=True)
+    rule = ["-" * len(header[0]), *(":".rjust(len(cell), "-") for cell in header[1:])]
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))

@@ -2,12 +2,11 @@
 
 import argparse
 import logging
-import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
 from emgd.calibration.plan import DEFAULT_GESTURES, DEFAULT_TRIALS, Plan
-from emgd.cli.values import DAEMON, seconds
+from emgd.cli.values import CHANNELS, DAEMON, rate, seconds
 from emgd.errors import EmgdError, InputError
 from emgd.protocol.control import ControlClient
 from emgd.sources import SOURCES, create_source
@@ -20,23 +19,36 @@ log = logging.getLogger(__name__)
 def add_source_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the signal (default: that of the running daemon)")
     either = group.add_mutually_exclusive_group()
-    either.add_argument("--source", help=", ".join(SOURCES.values()))
+    either.add_argument("--source", help=f"read this instead: {', '.join(SOURCES.values())}")
     either.add_argument("--daemon", **DAEMON)
-    group.add_argument("--channels", metavar="1,2", help="of the source's, counted from 1")
+    group.add_argument("--channels", **CHANNELS)
     group.add_argument(
-        "--rate", type=float, metavar="HZ", help="of a source that gives none (default: measured)"
+        "--rate",
+        type=rate,
+        metavar="HZ",
+        help="sample rate, if the source gives none (default: measured)",
     )
 
 
 def add_cue_arguments(parser: argparse.ArgumentParser, *, gestures: str, duration: str) -> None:
     add = parser.add_argument_group("cues").add_argument
-    add("--gestures", nargs="+", metavar="NAME", help=f"with commas or spaces between; {gestures}")
-    add("--trials", type=int, metavar="N", help=f"of each gesture (default: {DEFAULT_TRIALS})")
+    add(
+        "--gestures",
+        nargs="+",
+        metavar="NAME",
+        help=f"the gestures to cue, with commas or spaces between; {gestures}",
+    )
+    add(
+        "--trials",
+        type=int,
+        metavar="N",
+        help=f"how many of each gesture (default: {DEFAULT_TRIALS})",
+    )
     add("--seconds", type=seconds, metavar="N", help=duration)
     add(
         "--one-position",
         action="store_true",
-        help="do not cue the arm to hang, be held forward and be raised, a round each",
+        help="keep the arm in one position, instead of a new one for each round",
     )
     add(
         "--everyday",
@@ -62,8 +74,6 @@ def plan_of(args: argparse.Namespace) -> Plan:
 
 def find_daemon(args: argparse.Namespace) -> ControlClient | None:
     """The running daemon, unless a source is named."""
-    if args.rate is not None and not 0 < args.rate < math.inf:
-        raise InputError(f"{args.rate:g} is not a rate. Give it in Hz, such as 4000.")
     if args.source is not None:
         with suppress(EmgdError):
             if ControlClient(args.daemon).status().source == args.source:

@@ -27,8 +27,8 @@ _QUICK = 1000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", type=model_file, metavar="MODEL")
-    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("model", type=model_file, metavar="MODEL", help="an .onnx file, or demo")
+    parser.add_argument("file", type=Path, metavar="FILE", help="the recording")
     add_tuning_arguments(parser)
     add_reading_arguments(parser, labelled=False)
 

@@ -12,7 +12,7 @@ examples:
 import argparse
 from pathlib import Path
 
-from emgd.cli.values import add_seconds, config_flags
+from emgd.cli.values import CHANNELS, add_seconds, config_flags
 from emgd.client import DEFAULT_ENDPOINT
 from emgd.daemon.config import Config, load_config
 from emgd.doctor.checkup import Checkup
@@ -28,9 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--config", type=Path, metavar="FILE.toml", help="the daemon's settings")
     add("--model", help="a model to compare the signal with, and to time")
     add("--source", help="a source to listen to, as for `emgd run`")
-    add("--channels", metavar="1,2", help="which of the source's channels, counted from 1")
-    add("--publish", metavar="ENDPOINT", help=f"a running daemon's (default: {DEFAULT_ENDPOINT})")
-    add_seconds(parser, 4.0, "to listen for (default: 4)")
+    add("--channels", **CHANNELS)
+    add(
+        "--publish",
+        metavar="ENDPOINT",
+        help=f"where the daemon publishes (default: {DEFAULT_ENDPOINT})",
+    )
+    add_seconds(parser, 4.0, "how long to listen (default: %(default)g)")
     add("--no-latency", action="store_true", help="leave out the timing")
 
 

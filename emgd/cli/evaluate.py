@@ -1,6 +1,7 @@
 """Score a model on recorded trials, with the live decoder.
 
-emgd evaluate me.onnx recordings/ --trials 5-6 --report me.html
+example:
+  emgd evaluate me.onnx recordings/ --trials 5-6 --report me.html
 """
 
 import argparse
@@ -26,7 +27,7 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", type=model_file, metavar="MODEL")
+    add("model", type=model_file, metavar="MODEL", help="an .onnx file, or demo")
     add("paths", nargs="+", type=Path, metavar="DIR", help="folders or files of labelled trials")
     add("--json", action="store_true", help="print the figures as one JSON object")
     add("--report", type=Path, metavar="FILE.html", help="also write a page with plots")

@@ -31,7 +31,7 @@ from emgd.text import encodable, escaped
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("hand", nargs="?", metavar="KIND:PORT", help="overrides the config file")
+    add("hand", nargs="?", metavar="KIND:PORT", help="the hand to drive; overrides the config file")
     add_bridge_arguments(parser)
     add(
         "--print-config",
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="print a config file to start from",
     )
     plugins = {kind: f"from {', '.join(by)}" for kind, by in installed(PLUGIN_GROUP).items()}
-    kinds = HANDS | plugins | HANDS
+    kinds = HANDS | {kind: what for kind, what in plugins.items() if kind not in HANDS}
     lines = (escaped(f"  {kind:8} {what}") for kind, what in kinds.items())
     parser.epilog = "\n".join(["kinds:", *lines])
 
@@ -49,7 +49,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def add_bridge_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--config", type=Path, metavar="FILE.toml", help="settings, and the map of gestures")
-    add("--subscribe", metavar="ENDPOINT", help=f"the daemon (default: {DEFAULT_ENDPOINT})")
+    add(
+        "--subscribe",
+        metavar="ENDPOINT",
+        help=f"where the daemon publishes (default: {DEFAULT_ENDPOINT})",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -89,7 +93,7 @@ def drive(
     config: HandConfig,
     relay: Callable[[Message], None] = lambda _: None,
 ) -> None:
-    """Until a signal comes."""
+    """Run the bridge until a signal ends it."""
     own_map = config.gestures not in (None, load_hand_config(DEFAULT_FILE).gestures)
     bridge = Bridge(hand, name, gestures, own_map=own_map)
     with (

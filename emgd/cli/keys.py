@@ -10,7 +10,9 @@ from emgd.keys import create_key_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("name", type=Path, metavar="NAME", help="the files' path, less the ending")
+    parser.add_argument(
+        "name", type=Path, metavar="NAME", help="the path of both files, without .key"
+    )
 
 
 def run(args: argparse.Namespace) -> int:

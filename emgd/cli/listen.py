@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from emgd.cli.values import DAEMON
+from emgd.cli.values import DAEMON, add_key_arguments
 from emgd.client import Listener
 from emgd.text import padded, show
 
@@ -27,8 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("endpoint", nargs="?", **DAEMON)
     add("--json", action="store_true", help="print JSON on a terminal too")
     add("--status", action="store_true", help="print the status messages instead, as JSON")
-    add("--server-key", metavar="FILE", help="the daemon's public key, if it uses CURVE")
-    add("--secret-key", metavar="FILE", help="our own secret key, if it uses CURVE")
+    add_key_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:

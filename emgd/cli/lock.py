@@ -20,14 +20,14 @@ SERVICE_STATE_DIR = Path("/var/lib/emgd")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add("--daemon", **DAEMON)
-    add("--config", type=Path, metavar="FILE.toml", help="the daemon's settings, which say where")
+    add("--config", type=Path, metavar="FILE.toml", help="find the daemon by its config file")
 
 
 def find(args: argparse.Namespace) -> tuple[ControlClient, str]:
     """The daemon, and its state folder."""
     if not args.config:
         return ControlClient(args.daemon), default_state_dir()
-    # The daemon may have been given these two as flags.
+    # The file need not name these two, since the daemon may have been given them as flags.
     config = load_config(args.config, {"model": "any", "source": "any"})
     return ControlClient(config.private or config.publish), config.state_dir
 

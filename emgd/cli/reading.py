@@ -17,14 +17,14 @@ def add_reading_arguments(parser: argparse.ArgumentParser, *, labelled: bool) ->
     add("--channels", type=_positions, metavar="1,2", help="EMG channels to keep, counted from 1")
     add("--columns", type=_positions, metavar="2-9", help="the columns of a table that hold EMG")
     add("--decimal", choices=["point", "comma"], help="decimal mark of a text file")
-    add("--encoding", type=_encoding, metavar="NAME", help="of a text file, such as cp1251")
+    add("--encoding", type=_encoding, metavar="NAME", help="a text file's encoding, such as cp1251")
     add("--stream", metavar="NAME", help="the XDF stream, MATLAB variable or sheet with the EMG")
     add("--allow-gaps", action="store_true", help="read on where samples are missing")
     if not labelled:
         return
     add = parser.add_argument_group("finding gestures and trials").add_argument
     add("--trials", type=_numbers, metavar="1-4,6", help="trial numbers to use (default: all)")
-    add("--files", action="append", metavar="GLOB", help="read only these; may be repeated")
+    add("--files", action="append", metavar="GLOB", help="read only these files; may be repeated")
     add("--pattern", help="how files are named, such as 'S1_*_{gesture}_R{trial}'")
     add("--labels", metavar="NAME", help="the column, marker stream or variable with the gestures")
     add("--rest", metavar="CLASS", help="the class that is rest, if it is not named rest")

@@ -106,7 +106,7 @@ def _record_trials(args: argparse.Namespace) -> int:
 
 
 def _check_writable(folder: Path) -> None:
-    """Before the wearer's first effort, and leaving nothing behind."""
+    """Checked before the wearer's first effort, and leaving nothing behind."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
         raise InputError(f"cannot save trials in {folder}. Give a folder that can be written to.")

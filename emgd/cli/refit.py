@@ -44,11 +44,22 @@ from emgd.text import show
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", nargs="?", type=model_file, metavar="MODEL", help="default: the daemon's")
+    add(
+        "model",
+        nargs="?",
+        type=model_file,
+        metavar="MODEL",
+        help="the model to refit (default: the daemon's)",
+    )
     add("paths", nargs="*", type=Path, metavar="PATH", help="trials of one or more gestures")
-    add_output(parser, "NEW.onnx", "the refitted model")
+    add_output(parser, "NEW.onnx", "where to write the refitted model")
     add("--unlabelled", action="store_true", help="PATH is ordinary use, with several gestures")
-    add("--trained-on", type=Path, metavar="DIR", help="the trials of a model that asks for them")
+    add(
+        "--trained-on",
+        type=Path,
+        metavar="DIR",
+        help="the model's training trials, if the refit asks for them",
+    )
     add("--source", help="instead of PATH: cue two gestures, and read them from this source")
     add("--undo", action="store_true", help="have the daemon go back to its model as it was saved")
     add("--daemon", **DAEMON)

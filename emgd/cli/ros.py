@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     gestures = read_map(config, path)
     # A file that names a hand lends its map. Its options are that hand's.
     options = {} if config.hand else config.options
-    hand = RosHand(Request("ROS", "", options, gestures.goals, str))
+    hand = RosHand(Request("ROS", "", options, gestures.goals, lambda: ""))
     with subscribe(args, config) as subscriber, hand.running(args.ros_args) as node:
         drive(hand, f"ros:{node}", gestures, subscriber, args, config, hand.relay)
     return 0

@@ -16,7 +16,7 @@ import threading
 from contextlib import closing
 from pathlib import Path
 
-from emgd.cli.values import config_flags
+from emgd.cli.values import CHANNELS, config_flags
 from emgd.client import DEFAULT_ENDPOINT
 from emgd.daemon.config import load_config
 from emgd.daemon.no_scipy import without_scipy
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--config", type=Path, metavar="FILE.toml", help="settings, as in `emgd manual daemon`")
     add("--model", help="the .onnx file that `emgd calibrate` or `emgd train` made, or demo")
     add("--source", help="serial:/dev/ttyACM0, lsl:NAME, sim: or more in `emgd manual sources`")
-    add("--channels", metavar="1,2", help="which of the source's channels, counted from 1")
+    add("--channels", **CHANNELS)
     add("--publish", metavar="ENDPOINT", help=f"where to publish (default: {DEFAULT_ENDPOINT})")
     add(
         "--wait-for-model",

@@ -18,11 +18,11 @@ from joblib import cpu_count
 from msgspec.structs import replace
 
 from emgd.cli.progress import progress_bar
-from emgd.cli.train import add_training_arguments, recipe_and_trials
+from emgd.cli.training import Inputs, add_training_arguments
 from emgd.cli.values import add_output
 from emgd.errors import InputError
 from emgd.files import check_writable, write_atomically
-from emgd.training.recipe import load_recipe, recipe_table
+from emgd.training.recipe import recipe_table
 from emgd.training.search import Cache, Ranking, search
 from emgd.training.search.grid import describe, grids_of
 from emgd.training.search.output import ranking_csv, ranking_plot, ranking_table
@@ -39,10 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=A,B",
-        help="a setting, and values to try",
+        help="a setting of the recipe, and the values to try; may be repeated",
     )
-    add("--folds", type=int, default=5, metavar="N", help="at most this many (default: 5)")
-    add("--jobs", type=int, metavar="N", help="processes (default: one a core)")
+    add("--folds", type=int, default=5, metavar="N", help="the most folds to use (default: 5)")
+    add("--jobs", type=int, metavar="N", help="how many processes (default: one for each core)")
     add_training_arguments(parser)
 
 
@@ -53,10 +53,9 @@ def run(args: argparse.Namespace) -> int:
     if args.output.is_file():
         raise InputError(f"{args.output} is a file. Give -o a folder for the search's results.")
     check_writable(args.output / "best.toml", ".toml")
-    if args.recipe:  # Before the slow reading, where the trials do not choose the recipe.
-        grids_of(load_recipe(args.recipe), args.vary)
-    recipe, dataset = recipe_and_trials(args)
-    grids = grids_of(recipe, args.vary)
+    inputs = Inputs(args)
+    grids = grids_of(inputs.recipe, args.vary)
+    recipe, dataset = inputs.recipe, inputs.dataset
     cache = Cache.open(args.output / "cache", dataset, args.folds, args.seed)
     rankings = []
     with progress_bar() as progress:

@@ -26,7 +26,7 @@ _ONLY_FOR = {"format": "serial", "link": "serial", "name": "lsl"}
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="the recording")
-    add("--to", required=True, choices=["serial", "lsl"], help="the kind of device to be")
+    add("--to", required=True, choices=["serial", "lsl"], help="the kind of device to imitate")
     add("--loop", action="store_true", help="start again at the end, until stopped")
     add("--no-wait", action="store_true", help="play at once, whether or not anything reads")
     add("--format", choices=["binary", "text"], help="serial: frames (default) or lines")

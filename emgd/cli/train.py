@@ -9,17 +9,13 @@ DIR holds <gesture>/<trial>.csv, or files named <gesture><trial>; a class named 
 import argparse
 from pathlib import Path
 
-from msgspec.structs import replace
-
 from emgd.cli.progress import progress_bar
-from emgd.cli.reading import add_reading_arguments, reading_options
+from emgd.cli.training import Inputs, add_training_arguments
 from emgd.cli.values import add_output
 from emgd.errors import InputError
 from emgd.files import check_writable, write_atomically
-from emgd.recordings import Dataset, load_dataset
 from emgd.text import counted, show
-from emgd.training import Recipe, load_recipe, train
-from emgd.training.choice import recipe_for
+from emgd.training import Recipe, train
 from emgd.training.selection import Genetic
 
 _PLOT_SUFFIXES = (".svg", ".png")
@@ -32,33 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_training_arguments(parser)
 
 
-def add_training_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("paths", nargs="+", type=Path, metavar="DIR", help="folders or files of labelled trials")
-    add("--recipe", metavar="NAME|FILE", help="a shipped recipe, or your own (default: by signal)")
-    add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same model")
-    add("--notch", type=int, choices=[50, 60], help="filter out mains hum at this frequency")
-    add_reading_arguments(parser, labelled=True)
-
-
-def recipe_and_trials(args: argparse.Namespace) -> tuple[Recipe, Dataset]:
-    if not 0 <= args.seed < 2**32:
-        raise InputError(f"--seed must be from 0 to {2**32 - 1}, not {args.seed}.")
-    named = load_recipe(args.recipe) if args.recipe else None
-    dataset = load_dataset(args.paths, reading_options(args), args.trials)
-    recipe = named or recipe_for(dataset)
-    if args.notch and recipe.takes_envelope:
-        raise InputError("--notch is for raw EMG, and an envelope is not filtered. Leave it out.")
-    if args.notch:
-        recipe = replace(recipe, filter=replace(recipe.filter, notch_hz=args.notch))
-    return recipe, dataset
-
-
 def run(args: argparse.Namespace) -> int:
     check_writable(args.output, ".onnx")
+    inputs = Inputs(args)
     if args.fitness_plot:
-        _check_plot(args.fitness_plot, load_recipe(args.recipe or "default"))
-    recipe, dataset = recipe_and_trials(args)
+        _check_plot(args.fitness_plot, inputs.recipe if args.recipe else None)
+    recipe, dataset = inputs.recipe, inputs.dataset
     with progress_bar() as progress:
         trained = train(dataset, recipe, args.seed, progress)
     trained.save(args.output)
@@ -77,10 +52,10 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _check_plot(path: Path, recipe: Recipe) -> None:
-    if not isinstance(recipe.selector, Genetic):
+def _check_plot(path: Path, named: Recipe | None) -> None:
+    if not (named and isinstance(named.selector, Genetic)):
         raise InputError(
-            f"--fitness-plot draws a genetic selector, and the {recipe.name} recipe has none. "
+            "--fitness-plot draws a genetic selector, and this recipe has none. "
             "Leave it out, or use --recipe luo."
         )
     if path.suffix.lower() not in _PLOT_SUFFIXES:

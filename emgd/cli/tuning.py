@@ -12,7 +12,7 @@ def add_tuning_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fusion-ms", type=float, metavar="MS", help="the span of signal behind a decision")
     add("--fuser", choices=FUSERS, help="how windows are fused")
     add("--confidence", type=float, metavar="0..1", help="below this, a decision is uncertain")
-    add("--steadiness", type=float, metavar="0..1", help="from quick to steady")
+    add("--steadiness", type=float, metavar="0..1", help="0 follows quickest, 1 is steadiest")
 
 
 def tuned_gate(spec: ModelSpec, args: argparse.Namespace) -> Gate:

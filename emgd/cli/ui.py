@@ -24,7 +24,7 @@ from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
-from emgd.cli.values import DAEMON
+from emgd.cli.values import DAEMON, add_key_arguments
 from emgd.client import Listener
 from emgd.daemon.config import load_config
 from emgd.files import demo_model
@@ -47,9 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_one = parser.add_mutually_exclusive_group().add_argument
     add_one("--demo", action="store_true", help="run a daemon on a simulated arm; open the page")
     add_one("--daemon", **DAEMON)
-    add_one("--config", type=Path, metavar="FILE.toml", help="the daemon's config, to find it by")
-    add("--server-key", metavar="FILE", help="the daemon's public key, if it uses CURVE")
-    add("--secret-key", metavar="FILE", help="our own secret key, if it uses CURVE")
+    add_one("--config", type=Path, metavar="FILE.toml", help="find the daemon by its config file")
+    add_key_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -13,6 +13,10 @@ DAEMON: dict[str, Any] = {
     "metavar": "ENDPOINT",
     "help": "where the daemon publishes (default: %(default)s)",
 }
+CHANNELS: dict[str, Any] = {
+    "metavar": "1,2",
+    "help": "which of the source's channels to use, counted from 1",
+}
 
 
 def add_output(parser: argparse.ArgumentParser, metavar: str, help: str, **how: Any) -> None:
@@ -23,8 +27,18 @@ def add_seconds(parser: argparse.ArgumentParser, default: float, help: str) -> N
     parser.add_argument("--seconds", type=seconds, default=default, metavar="N", help=help)
 
 
+def add_key_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--server-key", metavar="FILE", help="the daemon's public key, if it uses CURVE")
+    add(
+        "--secret-key",
+        metavar="FILE",
+        help="this subscriber's secret key, if the daemon uses CURVE",
+    )
+
+
 def config_flags(args: argparse.Namespace) -> dict[str, Any]:
-    """Those of `run` or `doctor` that override the daemon's config. None for one not given."""
+    """The flags of `run` or `doctor` that override the config. One that is not given is None."""
     flags = {key: vars(args).get(key) for key in ("model", "source", "publish", "wait_for_model")}
     return flags | {"channels": None if args.channels is None else parse_numbers(args.channels)}
 

@@ -113,7 +113,6 @@ def test_text_lines_are_timed_an_unplug_is_outlasted_and_ctrl_c_saves(tmp_path):
         ("calibrate --use 1 --undo", "Give one"),
         ("record --source sim: -o kept.csv", "exists already"),
         ("record --source sim: -o walk.edf", "End it in .csv"),
-        ("record --source sim: --rate 0", "not a rate"),
         ("record --source sim: --trials 3", "Add --gestures"),
         ("record --source sim: --gestures fist -o kept.csv", "Give a folder"),
         ("record --channels 1", "with --source only"),
@@ -125,3 +124,9 @@ def test_a_mistake_gets_one_message_and_leaves_nothing(tmp_path, capsys, command
     assert message in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["kept.csv"]
     assert (tmp_path / "kept.csv").read_text() == "1,2\n"
+
+
+def test_a_rate_must_be_positive(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["record", "--source", "sim:", "--rate", "0"])
+    assert "not a rate" in capsys.readouterr().err
