@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST := .venv-oldest
 WORKERS ?= auto
+JOBS ?= $(shell nproc)
+# emgd 0.1.0, which some benchmarks compare with.
+RELEASE := 1cb3798
 # A file stays with one worker, since its tests share daemons and models.
 PYTEST := -m pytest -n $(WORKERS) --dist loadfile --no-loadscope-reorder
 # ROS gets a prefix of its own, as a real install has: on the path, its wheels would restart every
@@ -12,6 +15,7 @@ install-ros = $(1)/bin/python -m pip install --quiet --no-warn-script-location -
 	|| test -z "$$CI"
 
 .PHONY: demo ui test test-quick test-firmware test-oldest test-arm lint site demo-model
+.PHONY: figures figures-accuracy figures-timed figures-published install-libemg
 
 demo: $(VENV)/.installed
 	@$(BIN)/emgd demo
@@ -45,6 +49,36 @@ lint: $(VENV)/.installed-dev
 
 site: $(VENV)/.installed-dev
 	$(BIN)/mkdocs build
+
+# Each rewrites its benchmarks' tables in docs/results, as `make figure-NAME` does for one.
+figures:
+	$(MAKE) -k -j1 figures-accuracy figures-published figures-timed
+
+# These may share the machine. Those that reuse the models of `following` come well after it.
+figures-accuracy:
+	OMP_NUM_THREADS=1 $(MAKE) -k -j$(JOBS) -O \
+		$(addprefix figure-,following soak ablation envelope accuracy refit worn grips reading)
+
+figures-published:
+	OMP_NUM_THREADS=1 $(MAKE) -k -j$(JOBS) -O $(addprefix figure-,methods paper emd)
+
+# These need a quiet machine.
+figures-timed:
+	$(MAKE) -k -j1 $(addprefix figure-,cost speed faults unaided endurance sources ros ui_latency)
+
+figure-%: $(VENV)/.installed-dev
+	WRITE_FIGURES=1 scripts/loopback $(BIN)/python -m benchmarks.$* $(filter build/release,$^)
+
+figure-cost figure-grips: build/release
+figure-following figure-accuracy figure-speed: install-libemg
+
+install-libemg: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.libemg
+
+build/release:
+	mkdir -p $@.part
+	git archive $(RELEASE) | tar -x -C $@.part
+	mv $@.part $@
 
 demo-model: $(VENV)/.installed
 	$(BIN)/python models/make_demo.py

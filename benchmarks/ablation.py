@@ -11,7 +11,7 @@ from rig.datasets import SETS, days_later
 from rig.figures import print_table
 from rig.scoring import run
 
-CROSS_VALIDATED = ("fingers", "grasps", "force")
+CROSS_VALIDATED = ("fingers", "force")
 
 
 def variants():
@@ -40,7 +40,7 @@ def row(name, recipe):
 
 if __name__ == "__main__":
     print_table(
-        "Sliding accuracy in percent at 300 ms",
+        "Ablation",
         ("Recipe", *CROSS_VALIDATED, "days, later"),
         (row(*variant) for variant in variants()),
     )

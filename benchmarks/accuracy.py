@@ -1,6 +1,9 @@
-"""The default recipe at fixed spans, against LibEMG: python -m benchmarks.accuracy"""
+"""The default recipe at fixed spans, against LibEMG: python -m benchmarks.accuracy
 
-import argparse
+LibEMG runs its LDA on windows of 100 ms for `fingers` and 200 ms elsewhere. Its probabilities are
+summed over the same span as emgd's.
+"""
+
 from dataclasses import replace
 
 import numpy as np
@@ -25,12 +28,19 @@ def accuracy(runs, span, measure="sliding"):
     return 100 * np.mean([getattr(each.replay.scores(span, "sum"), measure) for each in runs])
 
 
+def libemg_results():
+    """By set and by whether it is filtered, the result for each split."""
+    named = [(name, split) for name, splits in SETS.items() for split in splits()]
+    results = {}
+    for filtered in (False, True):
+        answers = libemg.ask("accuracy", [s for _, s in named], (300, 800), filtered=filtered)
+        for (name, _), answer in zip(named, answers, strict=True):
+            results.setdefault((name, filtered), []).append(answer)
+    return results
+
+
 def against_libemg(runs):
-    theirs = {
-        (name, filtered): libemg.ask("accuracy", list(splits()), (300, 800), filtered=filtered)
-        for name, splits in SETS.items()
-        for filtered in (False, True)
-    }
+    theirs = libemg_results()
     rows, savings = [], []
     for name, span, measure in ROWS:
         best, group = max(
@@ -48,7 +58,7 @@ def against_libemg(runs):
         rows.append((name, f"{span} ms, {measure}", *figures))
     rows.append(("Mean", "", "", "", "", f"{np.mean(savings):.0%}"))
     header = ("Set", "Span", "emgd", "LibEMG", "Its best group", "Fewer errors")
-    print_table("Accuracy in percent", header, rows)
+    print_table("Against LibEMG", header, rows)
 
 
 def calibration(runs):
@@ -60,7 +70,7 @@ def calibration(runs):
         right = np.concatenate([s.decided == s.truth for s in scores])
         rows.append((name, *(f"{right[bins == b + 1].mean():.0%}" for b in range(len(edges)))))
     header = ("Confidence", *(f"{edge:.1f}–{edge + 0.1:.1f}" for edge in edges))
-    print_table("How often a decision is right", header, rows)
+    print_table("Right, by confidence", header, rows)
 
 
 def speed_by_effort(each):
@@ -74,8 +84,8 @@ def speed_by_effort(each):
 
 def untrained_gestures():
     """Leave each wearer's model without one gesture, and see how often that moves the hand."""
-    rows = []
-    for name in ("fingers", "force", "days, same day"):
+    names, shares = ("fingers", "force", "days, same day"), []
+    for name in names:
         moved = []
         splits = list(SETS[name]())
         for index in range(max(len(splits), 6)):
@@ -89,8 +99,8 @@ def untrained_gestures():
             each = run(Split(wearer, replace(train, trials=known), replace(test, trials=strange)))
             trials = each.replay.decisions(each.gate())
             moved.append(np.mean([d.state == "active" for _, trial in trials for d in trial]))
-        rows.append((name, f"{np.mean(moved):.0%}"))
-    print_table("A gesture that the model was not trained on", ("Set", "Active"), rows)
+        shares.append(f"{np.mean(moved):.0%}")
+    print_table("Untrained gestures", ("Set", *names), [("Active", *shares)])
 
 
 def lower_rates(runs):
@@ -98,27 +108,23 @@ def lower_rates(runs):
         trials = (replace(t, samples=resample_poly(t.samples, rate, 4000)) for t in dataset.trials)
         return replace(dataset, rate=rate, trials=tuple(trials))
 
-    rows = []
-    for rate in (4000, 1000, 500, 250, 125):
-        if rate != 4000:
-            runs = [run(Split(name, at(a, rate), at(b, rate))) for name, a, b in fingers()]
-        rows.append((f"{rate} Hz", *(f"{accuracy(runs, span):.1f}" for span in (300, 800))))
-    print_table("Sliding accuracy on fingers, resampled", ("Rate", "300 ms", "800 ms"), rows)
+    rates = (4000, 1000, 500, 250, 125)
+    by_rate = [runs] + [
+        [run(Split(name, at(a, rate), at(b, rate))) for name, a, b in fingers()]
+        for rate in rates[1:]
+    ]
+    rows = ((f"{ms} ms", *(f"{accuracy(each, ms):.1f}" for each in by_rate)) for ms in (300, 800))
+    print_table("Lower rates", ("Span", *(f"{r} Hz" for r in rates)), rows)
 
 
-def main(seeds=1):
-    runs = {
-        name: [run(split, seed=seed) for split in splits() for seed in range(seeds)]
-        for name, splits in SETS.items()
-    }
+def main():
+    runs = {name: [run(split) for split in splits()] for name, splits in SETS.items()}
+    against_libemg(runs)
     calibration(runs)
     speed_by_effort(runs["force"][0])
     untrained_gestures()
     lower_rates(runs["fingers"])
-    against_libemg(runs)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=1)
-    main(parser.parse_args().seeds)
+    main()

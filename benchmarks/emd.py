@@ -52,7 +52,7 @@ def compare(name: str) -> tuple:
 
 if __name__ == "__main__":
     print_table(
-        "Seven modes of one window and channel",
+        "Empirical modes",
         ("Set", "Samples", "Windows with equal modes", "emgd", "EMD-signal", "Times faster"),
         map(compare, ("fingers", "grasps")),
     )

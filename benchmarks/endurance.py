@@ -9,7 +9,6 @@ import subprocess
 import sys
 from contextlib import ExitStack
 
-from emgd.cli.bench import cells
 from emgd.cli.values import seconds
 from emgd.doctor.latency import measure_daemon, measure_relay
 from rig.figures import print_table
@@ -33,7 +32,11 @@ def main():
             stack.callback(stack.enter_context(subprocess.Popen([sys.executable, "-c", BUSY])).kill)
         daemon = measure_daemon(seconds=args.seconds)
         relay = measure_relay(seconds=max(1.0, args.seconds / 10))
-    header, *rows = cells({"binary": {"daemon": daemon, "relay": relay}})
+    rows = (
+        (path, *(f"{ms:.2f}" for ms in (r.latency.p50, r.latency.p99, r.latency.max)), r.faults)
+        for path, r in {"daemon": daemon, "relay": relay}.items()
+    )
+    header = "Path", "Median ms", "p99 ms", "Worst ms", "Faults"
     print_table("With the other cores busy", header, rows)
 
 

@@ -1,6 +1,8 @@
 """Times each fault, through a real pseudo-terminal or LSL outlet, as a subscriber sees it.
 
-python -m benchmarks.faults [--repeats 5] [--seconds 0.5]
+python -m benchmarks.faults [--repeats 3] [--seconds 0.5]
+
+It fails if any stop takes longer than its trouble's limit in rig/devices.py.
 """
 
 import argparse
@@ -45,8 +47,8 @@ def rows(repeats, lasting, late):
             for trouble in troubles:
                 times = [time_once(trouble, device, daemon, lasting) for _ in range(repeats)]
                 stops, resumes = zip(*times, strict=True)
-                figures = (f"{ms:.0f}" for ms in (median(stops), max(stops), median(resumes)))
-                yield trouble.name, link, f"`{trouble.code}`", trouble.limit_ms, *figures
+                name = trouble.name if link == "binary" else f"{trouble.name} ({link})"
+                yield name, f"`{trouble.code}`", f"{max(stops):.0f}", f"{median(resumes):.0f}"
                 if max(stops) > trouble.limit_ms:
                     late.append(trouble.name)
 
@@ -59,15 +61,7 @@ def main():
     random.seed(0)
 
     late = []
-    header = (
-        "Trouble",
-        "Link",
-        "Code",
-        "Limit ms",
-        "Stops in, median",
-        "worst",
-        "Resumes in, median",
-    )
+    header = "Trouble", "Code", "Stops within", "Resumes in"
     print_table("Times to stop", header, rows(args.repeats, args.seconds, late))
     if late:
         sys.exit(f"over the limit: {', '.join(late)}")

@@ -1,22 +1,26 @@
-"""How soon and how rightly the hand follows: python -m benchmarks.following [--plot FILE.svg]"""
+"""How soon and how rightly the hand follows: python -m benchmarks.following
 
-import argparse
+In the plot, each curve varies one setting: steadiness for `restart`, the threshold for `forward`,
+and the span for the others. LibEMG's line ends where, for some wearer, it misses half of the
+changes. Of `sittings`, a brief wrong gesture lasts under 300 ms and begins within 1.5 s of a cue.
+"""
+
 from dataclasses import replace
 from itertools import groupby, islice, pairwise
-from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from benchmarks import libemg
 from emgd.decoder import REST
+from emgd.files import write_atomically
 from emgd.training.evaluation import control_figures
 from emgd.training.plots import drawing, render
 from emgd.training.replay import splices
 from emgd.training.tradeoffs import STEADINESSES
 from emgd.training.worn import Stream
 from rig.datasets import SETS, continuous, fingers, sittings
-from rig.figures import print_table
+from rig.figures import MANUAL, WRITING, print_table
 from rig.scoring import decoder_of, first_default, model_for, run
 
 SPANS_MS = (100, 200, 300, 500, 800)
@@ -154,22 +158,27 @@ def libemg_curve():
         yield np.mean(points, 0)
 
 
-def curves(plot):
+def curves():
     runs = [run(split) for split in fingers()]
     figures = {
         name: [mean_figures(runs, **each) for each in tunings] for name, tunings in CURVES.items()
     }
     rows = (
-        (steadiness, f"{f['follow_ms']:.0f}", f"{f['right']:.1%}", f"{f['wrong']:.1%}")
-        for steadiness, f in zip(STEADINESSES, figures["restart"], strict=True)
+        (title, *(f"{each[name]:{shape}}" for each in figures["restart"]))
+        for title, name, shape in (
+            ("Follows in ms", "follow_ms", ".0f"),
+            ("Right", "right", ".1%"),
+            ("Wrong", "wrong", ".1%"),
+        )
     )
-    print_table("Steadiness on fingers", ("Steadiness", "Follows in ms", "Right", "Wrong"), rows)
-    if not plot:
-        return
-    lines = {
+    print_table("Steadiness on fingers", ("Steadiness", *map(str, STEADINESSES)), rows)
+    return {
         f"emgd, {name}": [(f["follow_ms"], f["wrong"]) for f in each]
         for name, each in figures.items()
     }
+
+
+def plot(lines):
     lines["LibEMG, vote and rejection"] = list(libemg_curve())
     with drawing(7, 4) as figure:
         figure.set_facecolor("white")
@@ -194,14 +203,13 @@ def curves(plot):
         axes.set(xlabel="Time to follow a change (ms)", ylabel="Wrong gesture (% of decisions)")
         axes.set(xlim=(80, 600), ylim=(0, None), title="Ten finger gestures, ten wearers")
         axes.legend()
-        plot.write_bytes(render(figure))
+        return render(figure)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plot", type=Path, help="also runs LibEMG")
-    plot = parser.parse_args().plot
     header = ("Set", "Follows in ms", "Right", "Wrong", "Moves at rest")
-    print_table("In brackets, 0.1.0's default", (*header, "Stops in ms", "Accuracy"), every_set())
+    print_table("Spliced changes", (*header, "Stops in ms", "Accuracy"), every_set())
     print_table("Real onsets", (*header, "Brief wrong, start", "Brief wrong, end"), real_onsets())
-    curves(plot)
+    lines = curves()
+    if WRITING:
+        write_atomically(MANUAL / "results/following.svg", plot(lines))

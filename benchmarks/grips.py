@@ -1,7 +1,16 @@
-"""Grips dropped for each minute of holding. docs/results/stopping.md has the method and the table.
+"""Grips dropped for each minute of holding: python -m benchmarks.grips CHECKOUT
 
-Recorded decisions go through `Bridge`, the servo driver and a pseudo-terminal to an emulation of
-the hand sketch, on a virtual clock.
+Each wearer's stream is decoded unbroken. The decisions go through `Bridge`, the servo driver and a
+pseudo-terminal to an emulation of the hand sketch, on a virtual clock. The release's decisions come
+from CHECKOUT, and meet its rule for letting go, which is `release_ms = 0`.
+
+A turn is one cued gesture and the rest after it. A grip's turn begins with an open hand, and any
+other with a fist. The spliced turns of `fingers` begin 0.3 s in. The time to let go is a median
+from the turn's start.
+
+In `sittings`, extension opens; fist, flexion, radial and ulnar are four grips; pronation and
+supination turn the wrist. In `fingers`, one gesture opens and the other nine are grips. The default
+`release_ms` was chosen with --tuning, on sitting 3 and on trial 4.
 """
 
 import argparse
@@ -31,6 +40,7 @@ from emgd.sources.pty import PtyDevice
 from emgd.training.worn import Stream
 from rig import datasets
 from rig.figures import print_table
+from rig.scoring import decoder_of, model_for
 
 OBJECT_AT = 0.7
 """Of a finger's travel. A grip holds while all of its fingers are told to close further."""
@@ -47,39 +57,54 @@ class Turn(NamedTuple):
 
 
 class Wearer(NamedTuple):
-    job: tuple
+    split: datasets.Split
+    stream: Stream
     turns: list[Turn]
     renamed: dict[str, str]
     """The entry of the default map that a gesture stands for, where it is not its own."""
 
 
-def wearer(train, stream, renamed, skipped_s):
+def wearer(split, stream, renamed, skipped_s):
     """A turn takes in the rest that follows it."""
     cues = [(name, start / stream.rate) for name, start in stream.turns if name != "rest"]
     ends = [*(start for _, start in cues[1:]), len(stream.samples) / stream.rate]
     turns = [Turn(name, at + skipped_s, end) for (name, at), end in zip(cues, ends, strict=True)]
-    trials = [(trial.gesture, trial.number, trial.samples) for trial in train.trials]
-    return Wearer((train.rate, trials, stream.samples), turns, renamed)
+    return Wearer(split, stream, turns, renamed)
 
 
 def sittings(tuning):
     for split in datasets.sittings(3 if tuning else 2):
         parts = [(trial.gesture, trial.samples) for trial in split.test.trials]
-        yield wearer(split.train, Stream.joining(split.test.rate, parts), SITTINGS_MAP, 0)
+        yield wearer(split, Stream.joining(split.test.rate, parts), SITTINGS_MAP, 0)
 
 
 def fingers(tuning):
     """The set has no open hand. So that none is picked, wearer n opens with gesture n."""
-    for (_, train, test), opening in zip(datasets.fingers(), FINGER_GESTURES, strict=True):
+    for split, opening in zip(datasets.fingers(), FINGER_GESTURES, strict=True):
         if tuning:
-            train, test = datasets.only(train, (1, 2, 3)), datasets.only(train, (4,))
-        yield wearer(train, Stream.of(test), {opening: "open"}, SPLICE_S)
+            train, test = (datasets.only(split.train, part) for part in ((1, 2, 3), (4,)))
+            split = split._replace(train=train, test=test)
+        yield wearer(split, Stream.of(split.test), {opening: "open"}, SPLICE_S)
+
+
+def todays_decisions(wearers):
+    for split, stream, *_ in wearers:
+        decisions = decoder_of(model_for(split)).push(stream.samples)
+        yield [(d.sample / stream.rate, d.state, d.gesture, d.speed) for d in decisions]
 
 
 def decisions_of(checkout, wearers):
+    jobs = [
+        (
+            stream.rate,
+            [(t.gesture, t.number, t.samples) for t in split.train.trials],
+            stream.samples,
+        )
+        for split, stream, *_ in wearers
+    ]
     done = subprocess.run(
         [sys.executable, "-P", Path(__file__).with_name("grips_worker.py")],
-        input=pickle.dumps([each.job for each in wearers]),
+        input=pickle.dumps(jobs),
         stdout=subprocess.PIPE,
         env=os.environ | {"PYTHONPATH": str(checkout)},
         check=True,
@@ -167,10 +192,9 @@ def score(wearers, decisions, release_ms):
                 tally["right"] += (on_object == needed).all(1).any()
     return (
         tally["drops"],
-        f"{tally['minutes']:.1f}",
         f"{tally['drops'] / tally['minutes']:.2f}",
-        f"{tally['right']} of {tally['cues']}",
-        f"{np.isfinite(opening_s).sum()} of {len(opening_s)}",
+        f"{tally['right']}/{tally['cues']}",
+        f"{np.isfinite(opening_s).sum()}/{len(opening_s)}",
         f"{median(opening_s):.2f}",
     )
 
@@ -178,10 +202,8 @@ def score(wearers, decisions, release_ms):
 def rows(release, tuning):
     for name, make in (("sittings", sittings), ("fingers", fingers)):
         wearers = list(make(tuning))
-        before, after = (decisions_of(at, wearers) for at in (release, Path(__file__).parents[1]))
-        yield name, "the release", *score(wearers, before, None)
-        yield name, "today's decoder, `release_ms = 0`", *score(wearers, after, None)
-        yield name, "today's defaults", *score(wearers, after, default_map().release_ms)
+        yield name, "0.1.0", *score(wearers, decisions_of(release, wearers), None)
+        yield name, "today", *score(wearers, todays_decisions(wearers), default_map().release_ms)
 
 
 if __name__ == "__main__":
@@ -190,8 +212,8 @@ if __name__ == "__main__":
     parser.add_argument("--tuning", action="store_true", help="leave the test trials unseen")
     args = parser.parse_args()
     if not (args.release / "emgd").is_dir():
-        parser.error(f"{args.release} is no checkout. Make one: git worktree add DIR 1cb3798")
+        parser.error(f"{args.release} is no checkout. `make build/release` makes one.")
     logging.disable(logging.WARNING)
-    header = ("Set", "With", "Drops", "Minutes held", "Drops a minute")
+    header = ("Set", "emgd", "Drops", "Drops a minute")
     header += ("Right grip taken", "Let go when cued", "After, s")
     print_table("Grips", header, rows(args.release.absolute(), args.tuning))

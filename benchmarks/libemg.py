@@ -1,5 +1,9 @@
-"""Runs LibEMG on emgd's splits, in an environment of its own, since it pins old libraries."""
+"""Runs LibEMG on emgd's splits, in an environment of its own, since it pins old libraries.
 
+`python -m benchmarks.libemg` only installs it, which cannot be done under scripts/loopback.
+"""
+
+import hashlib
 import json
 import os
 import subprocess
@@ -12,15 +16,18 @@ import numpy as np
 from scipy.signal import sosfilt
 
 from emgd.decoder.model import windows_in
+from emgd.files import write_atomically
 from emgd.training.frontend import design_filter
 from emgd.training.recipe import Filtering
 from rig.datasets import Split
 
 REQUIREMENT = "libemg==2.0.3"
+ROOT = Path(__file__).parents[1]
+WORKER = Path(__file__).with_name("libemg_worker.py")
 
 
 def _python() -> Path:
-    folder = Path(os.environ.get("LIBEMG_VENV", Path(__file__).parents[1] / ".venv-libemg"))
+    folder = Path(os.environ.get("LIBEMG_VENV", ROOT / ".venv-libemg"))
     python = folder / "bin" / "python"
     if not any(folder.glob("lib/*/site-packages/libemg")):
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
@@ -30,7 +37,7 @@ def _python() -> Path:
 
 def ask(task: str, splits: Sequence[Split], spans_ms: Sequence[int] = (), *, filtered=False):
     """The result of a task of libemg_worker.py, for each split. `filtered` applies emgd's
-    high-pass first."""
+    high-pass first. All but timings are kept under build/, by a digest of what they come from."""
     signals, jobs = {}, []
     for _, train, test in splits:
         rate, classes = train.rate, sorted({trial.gesture for trial in train.trials})
@@ -41,15 +48,30 @@ def ask(task: str, splits: Sequence[Split], spans_ms: Sequence[int] = (), *, fil
         for part, dataset in (("train", train), ("test", test)):
             job[part] = []
             for trial in dataset.trials:
-                key, x = f"trial{len(signals)}", trial.samples
-                signals[key] = sosfilt(sections, x - x[0], axis=0) if filtered else x
+                x = trial.samples
+                x = sosfilt(sections, x - x[0], axis=0) if filtered else x
+                key = hashlib.sha256(x.tobytes()).hexdigest()
+                signals[key] = x
                 job[part].append((key, classes.index(trial.gesture)))
         jobs.append(job)
+    if task == "hop_seconds":
+        return json.loads(_answer(jobs, signals))
+    digest = hashlib.sha256(repr((REQUIREMENT, WORKER.read_text(), jobs)).encode())
+    kept = ROOT / "build/libemg" / f"{digest.hexdigest()[:24]}.json"
+    if not kept.exists():
+        write_atomically(kept, _answer(jobs, signals))
+    return json.loads(kept.read_bytes())
+
+
+def _answer(jobs, signals) -> bytes:
     with tempfile.TemporaryDirectory() as scratch:
         files = [Path(scratch, name) for name in ("jobs.json", "signals.npz", "result.json")]
         files[0].write_text(json.dumps(jobs))
         np.savez(files[1], **signals)
-        # Isolated, or this folder's libemg.py would hide the real one.
-        worker = [_python(), "-I", Path(__file__).with_name("libemg_worker.py")]
-        subprocess.run([*worker, *files], check=True, stdout=subprocess.DEVNULL)
-        return json.loads(files[2].read_text())
+        # Isolated, or this file would hide the real libemg.
+        subprocess.run([_python(), "-I", WORKER, *files], check=True, stdout=subprocess.DEVNULL)
+        return files[2].read_bytes()
+
+
+if __name__ == "__main__":
+    _python()

@@ -19,21 +19,32 @@ GROUPS = ("HTD", "LS4", "LS9", "TDPSD", "TDAR", "COMB", "MSWT", "MSWT at rate")
 REJECTION = 0.9  # its default
 
 extractor = FeatureExtractor()
+computed = {}
 
 
-def features(group, windows, job):
+def settings(group, job):
     """MSWT takes its depth from a rate, which is 1 kHz unless it is told otherwise."""
     name, _, at_rate = group.partition(" ")
-    rates = {f"{part}_fs": job["rate"] for part in ("WENG", "WV", "WWL", "WENT") if at_rate}
-    return extractor.extract_feature_group(name, windows, rates, array=True)
+    return name, {f"{part}_fs": job["rate"] for part in ("WENG", "WV", "WWL", "WENT") if at_rate}
 
 
-def fit(group, job, signals, trials):
-    windows = [get_windows(signals[key], job["window"], job["hop"]) for key, _ in trials]
-    labels = np.repeat([label for _, label in trials], [len(w) for w in windows])
+def features(group, job, signals, key):
+    """Of one signal's windows. Groups share features and jobs share signals, so each is kept."""
+    name, rates = settings(group, job)
+    windows, columns = get_windows(signals[key], job["window"], job["hop"]), []
+    for feature in extractor.get_feature_groups()[name]:
+        which = (key, job["window"], job["hop"], feature, *rates.values())
+        if which not in computed:
+            computed[which] = extractor.extract_features([feature], windows, rates)
+        columns += computed[which].values()  # Nothing for AR9, which LibEMG lists but skips.
+    return np.nan_to_num(np.hstack(columns), posinf=0, neginf=0)
+
+
+def fit(group, job, signals):
+    examples = [features(group, job, signals, key) for key, _ in job["train"]]
+    labels = np.repeat([label for _, label in job["train"]], [len(each) for each in examples])
     classifier = EMGClassifier("LDA")
-    examples = np.nan_to_num(features(group, np.concatenate(windows), job), posinf=0, neginf=0)
-    classifier.fit({"training_features": examples, "training_labels": labels})
+    classifier.fit({"training_features": np.concatenate(examples), "training_labels": labels})
     return classifier
 
 
@@ -41,12 +52,10 @@ def accuracy(job, signals):
     """By group and span: sliding and onset accuracy, with probabilities summed as emgd's are."""
     result = {}
     for group in GROUPS:
-        model = fit(group, job, signals, job["train"]).model
+        model = fit(group, job, signals).model
         right = {span: [] for span in job["spans"]}
         for key, label in job["test"]:
-            windows = get_windows(signals[key], job["window"], job["hop"])
-            examples = np.nan_to_num(features(group, windows, job), posinf=0, neginf=0)
-            probabilities = model.predict_proba(examples)
+            probabilities = model.predict_proba(features(group, job, signals, key))
             for span, count in job["spans"].items():
                 fused = sliding_window_view(probabilities, count, axis=0).sum(-1)
                 right[span].append(fused.argmax(1) == label)
@@ -59,10 +68,9 @@ def accuracy(job, signals):
 
 def decisions(job, signals):
     """For each length of majority vote, each test signal's classes, with -1 for a rejection."""
-    classifier = fit("MSWT", job, signals, job["train"])
+    classifier = fit("MSWT", job, signals)
     classifier.add_rejection(REJECTION)
-    windows = (get_windows(signals[key], job["window"], job["hop"]) for key, _ in job["test"])
-    examples = [np.nan_to_num(features("MSWT", each, job), posinf=0, neginf=0) for each in windows]
+    examples = [features("MSWT", job, signals, key) for key, _ in job["test"]]
     result = {}
     for span, count in job["spans"].items():
         classifier.add_majority_vote(count)
@@ -72,13 +80,13 @@ def decisions(job, signals):
 
 def hop_seconds(job, signals):
     """The median time of MSWT features and LDA on one window, in a loop."""
-    model = fit("MSWT", job, signals, job["train"]).model
+    model = fit("MSWT", job, signals).model
     windows = get_windows(signals[job["test"][0][0]], job["window"], job["hop"])
     times = []
     for index in range(2000):
         window = windows[index % len(windows)][None]
         start = time.perf_counter()
-        model.predict_proba(features("MSWT", window, job))
+        model.predict_proba(extractor.extract_feature_group("MSWT", window, {}, array=True))
         times.append(time.perf_counter() - start)
     return float(np.median(times))
 

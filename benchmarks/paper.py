@@ -1,7 +1,14 @@
-"""The `azhiri` recipe on `fingers`, beside the paper's tables: python -m benchmarks.paper"""
+"""The `azhiri` recipe on `fingers`, beside the paper's tables: python -m benchmarks.paper
 
-import argparse
-import time
+What the paper leaves open is settled so:
+
+- The exponential statistics depend on the unit. Each channel is scaled to a root mean square of 1
+  in training, and exponents are bounded. `IALV` takes |x|.
+- A threshold is the median size of a coefficient in training, by band and channel.
+- Amplitudes enter as logarithms. All features are standardised and decorrelated, which is folded
+  into the first layer.
+- There is a 20 Hz high-pass and no low-pass.
+"""
 
 import numpy as np
 from msgspec.structs import replace
@@ -19,35 +26,25 @@ PUBLISHED = {
     (12, "sum"): (75.5, 83.5, 88.0, 91.0, 92.0, 92.5, 91.5, 90.5),
     (17, "sum"): (84.5, 92.0, 95.5, 97.0, 96.5, 97.5, 97.5, 96.5),
 }
+SEEDS = 3
 
 
-def rows(count, seeds):
+def rows(count):
     whole = load_recipe("azhiri")
     (block,) = whole.features
     recipe = replace(whole, features=(replace(block, statistics=block.statistics[:count]),))
-    runs, seconds = [], []
-    for seed in range(seeds):
-        for split in fingers():
-            start = time.perf_counter()
-            runs.append(run(split, recipe, seed))
-            seconds.append(time.perf_counter() - start)
+    runs = [run(split, recipe, seed) for seed in range(SEEDS) for split in fingers()]
     for fuser in ("sum", "vote", "bayes"):
-        scores = [[each.replay.scores(span, fuser) for each in runs] for span in SPANS_MS]
+        onsets = ([each.replay.scores(span, fuser).onset for each in runs] for span in SPANS_MS)
+        cells = [f"{100 * np.mean(each):.1f}" for each in onsets]
         if published := PUBLISHED.get((count, fuser)):
-            yield count, fuser, "paper", *published
-        for measure in ("onset", "sliding"):
-            means = (np.mean([getattr(s, measure) for s in at_span]) for at_span in scores)
-            yield count, fuser, f"emgd, {measure}", *(f"{100 * mean:.1f}" for mean in means)
-    if count == len(block.statistics):
-        print(f"\nThe slowest subject took {max(seconds):.1f} s to train.")
+            cells = [f"{ours} ({theirs})" for ours, theirs in zip(cells, published, strict=True)]
+        yield f"{count}, {fuser}", *cells
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
-    seeds = parser.parse_args().seeds
     print_table(
-        "The azhiri recipe, in percent by span in ms",
-        ("Features", "Fuser", "Figure", *map(str, SPANS_MS)),
-        (row for count in (12, 17) for row in rows(count, seeds)),
+        "The azhiri recipe",
+        ("Statistics, fuser", *map(str, SPANS_MS)),
+        (row for count in (12, 17) for row in rows(count)),
     )

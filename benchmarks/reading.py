@@ -1,6 +1,10 @@
 """How fast text recordings load, against numpy.loadtxt, and the memory that a long one takes.
 
-Run as `python -m benchmarks.reading`.
+python -m benchmarks.reading
+
+The two readers take turns on the same generated files, and the figures are medians of CPU times and
+of their ratios. A steady time column is only skimmed for the rate, but a file with an uneven one,
+which is not timed here, is parsed twice.
 """
 
 import argparse
@@ -21,7 +25,6 @@ RATE = 4000
 TABLES = {
     "5 s, 2 channels": (5, 2, "%.6e", False),
     "60 s, 2 channels": (60, 2, "%.6e", False),
-    "60 s, 2 channels of ADC counts": (60, 2, "%d", False),
     "60 s, 8 channels, header and time column": (60, 8, "%.5f", True),
 }
 # The child reports its own peak: the one from wait() starts at its parent's.

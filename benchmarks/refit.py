@@ -1,17 +1,15 @@
-"""The tables of docs/results/moved.md. Name some of its parts to run only those.
+"""Refitting, when asked and on a virtual clock: python -m benchmarks.refit
 
-python -m benchmarks.refit [moved] [leads] [later] [topped] [unaided] [unmoved] [again] [real]
+Where the daemon's loop runs on a virtual clock, its worker takes no time.
 """
 
 import logging
-import sys
 import tempfile
 import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from types import SimpleNamespace
+from itertools import chain, starmap
 
 import numpy as np
 from msgspec import structs
@@ -23,15 +21,12 @@ from emgd.training.disturbances import DISTURBANCES
 from emgd.training.replay import Replay
 from emgd.training.worn import Stream
 from rig import datasets
-from rig.daemon import start_daemon
 from rig.datasets import joined, only
 from rig.figures import print_table
 from rig.refitting import RefittingDaemon
-from rig.scoring import decoder_of, model_file, model_for
+from rig.scoring import decoder_of, model_for
 
 CUE_S = 2.0
-IN_REAL_TIME = (0, 1, 4, 7, 9)
-"""The wearers of `shift`, at two minutes each, that the real daemon is run on."""
 cued_seconds = []
 
 
@@ -102,9 +97,13 @@ def moved():
         "shift, with a pair reversed": with_a_pair_reversed,
         "rotated": datasets.rotated,
     }
-    rows = ([name, *means([figures(*each) for each in cases()])] for name, cases in sets.items())
-    header = ("Set", "No refit", "One cued gesture", "Two", "Unlabelled")
-    print_table("A turned band", header, rows)
+
+    def row(name, cases):
+        cued_seconds.clear()
+        return name, *means([figures(*each) for each in cases()]), f"{max(cued_seconds):.2f} s"
+
+    header = ("Set", "No refit", "One cued gesture", "Two", "Unlabelled", "Longest cued refit")
+    print_table("A turned band", header, starmap(row, sets.items()))
 
 
 def leads():
@@ -134,15 +133,20 @@ def later():
             model, split.test, lambda: unlabelled(model, *use)
         )
 
-    def rows():
-        for wearer, days in datasets.days_one_by_one().items():
-            each = [figures(split, shuffled(spare).samples) for split, spare in days]
-            yield f"days {wearer}", *means(each)
-        for split in datasets.sittings():
-            scored = split._replace(test=changed(split.test, lambda samples: samples[200:]))
-            yield f"sittings {split.wearer}", *means([figures(scored, uncut(split.test))])
+    def row(name, wearers):
+        before, after = np.transpose(wearers)
+        return name, len(wearers), *means(wearers), f"{min(after - before):+.1f}"
 
-    print_table("Later days", ("Wearer", "No refit", "Unlabelled"), rows())
+    days = [
+        np.mean([figures(split, shuffled(spare).samples) for split, spare in each], 0)
+        for each in datasets.days_one_by_one().values()
+    ]
+    sittings = [
+        figures(split._replace(test=changed(split.test, lambda x: x[200:])), uncut(split.test))
+        for split in datasets.sittings()
+    ]
+    header = "Set", "Wearers", "No refit", "Unlabelled", "Least gain of a wearer"
+    print_table("Later days", header, [row("days", days), row("sittings", sittings)])
 
 
 def topped():
@@ -160,89 +164,52 @@ def left_alone(model, samples):
         return RefittingDaemon(decoder_of(model), samples, state_dir).run()
 
 
-def as_time_passes(stream, messages):
-    def after(seconds):
-        return stream.shares([m for m in messages if m.sample > seconds * stream.rate])
-
-    return 100 * after(15).wrong, 100 * after(80).right, 100 * after(80).wrong
-
-
-AS_TIME_PASSES = ("Wrong after 15 s", "Right after 80 s", "Wrong after 80 s")
-
-
-def unaided():
-    rows = []
-    for split, spare in datasets.shift():
-        stream = shuffled(joined(spare, split.test))
-        daemon = left_alone(model_for(split), stream.samples)
-        first = daemon.refits[0][0] if daemon.refits else np.inf
-        rows.append((first, *as_time_passes(stream, daemon.messages)))
-    table = [*([wearer, *means([row])] for wearer, row in enumerate(rows)), ["mean", *means(rows)]]
-    print_table("Left alone on shift", ("Wearer", "Refitted at, s", *AS_TIME_PASSES), table)
-
-
 def unmoved():
     def row(name, cases):
         runs = [left_alone(model_for(split), samples) for split, samples in cases]
-        minutes = sum(run.daemon.now for run in runs) / 60
+        seconds = [run.daemon.now for run in runs]
         held = 100 * np.array([run.held for run in runs])
-        mean = np.average(held, weights=[run.daemon.now for run in runs])
-        refits = sum(len(run.refits) for run in runs)
-        return name, f"{minutes:.0f}", f"{mean:.2f}", f"{held.max():.2f}", refits
+        return (
+            name,
+            f"{sum(seconds) / 60:.0f}",
+            f"{np.count_nonzero(held)}/{len(runs)}",
+            f"{np.average(held, weights=seconds):.2f}",
+            f"{held.max():.2f}",
+            sum(len(run.refits) for run in runs),
+        )
 
-    def rows():
-        names = "fingers", "grasps", "force", "days_same", "ganglion", "continuous", "before_shift"
-        for name in names:
-            yield row(name, ((s, shuffled(s.test).samples) for s in getattr(datasets, name)()))
-        yield row("within_sittings", ((s, uncut(s.test)) for s in datasets.within_sittings()))
-        split, activities = datasets.everyday()
-        yield row("everyday", [(split, shuffled(split.test).samples)])
-        yield row("typing, walking, writing", [(split, x) for x in activities.values()])
-        cases = []
+    def gestures():
+        sets = (
+            datasets.fingers, datasets.grasps, datasets.force, datasets.days_same,
+            datasets.ganglion, datasets.continuous, datasets.before_shift,
+        )  # fmt: skip
+        for split in (*chain.from_iterable(splits() for splits in sets), everyday):
+            yield split, shuffled(split.test).samples
+        for split in datasets.within_sittings():
+            yield split, uncut(split.test)
+
+    def disturbed():
         for split in datasets.first_days():
             stream, rest = Stream.of(split.test), model_for(split).spec.rest_level
-            made = (4 * rest * stream.disturbance(each.make) for each in DISTURBANCES)
-            cases += [(split, stream.samples + added) for added in made]
-        yield row("first_days with each disturbance, at 4 times rest", cases)
+            for each in DISTURBANCES:
+                yield split, stream.samples + 4 * rest * stream.disturbance(each.make)
 
-    header = ("Recording", "Minutes", "Held, %", "The most in one run", "Refits")
-    print_table("Unmoved sensors", header, rows())
-
-
-def again():
-    """The band was taken off between the sittings, and nobody noted how it went back on."""
-
-    def row(split, sitting):
-        run = left_alone(model_for(split), uncut(split.test))
-        first = next((f"{at:.0f} s: {fit.summary}" for at, fit in run.refits), "none")
-        return split.wearer, sitting, f"{100 * run.held:.1f}", first
-
-    rows = (row(split, sitting) for sitting in (2, 3) for split in datasets.sittings(sitting))
-    print_table("Left alone on later sittings", ("Wearer", "Sitting", "Held, %", "Refit"), rows)
-
-
-def real():
-    """In real time, with the daemon and its worker in processes of their own."""
-
-    def row(split, spare):
-        stream = shuffled(joined(spare, split.test))
-        with tempfile.TemporaryDirectory() as folder:
-            model, recording = model_file(split), Path(folder, "use.npy")
-            np.save(recording, stream.samples)
-            with start_daemon(model=model, source=f"file:{recording}?rate=200") as daemon:
-                daemon.process.wait()
-        messages = [SimpleNamespace(**message) for message in daemon.decisions]
-        latency = np.percentile([m.latency_ms for m in messages if not m.fault], 99)
-        return split.wearer, *means([(*as_time_passes(stream, messages), latency)])
-
-    rows = (row(*case) for wearer, case in enumerate(datasets.shift()) if wearer in IN_REAL_TIME)
-    print_table("The real daemon on shift", ("Wearer", *AS_TIME_PASSES, "Latency p99, ms"), rows)
+    everyday, activities = datasets.everyday()
+    sittings = (*datasets.sittings(2), *datasets.sittings(3))
+    cases = {
+        "Unmoved: gestures, from nine sets": gestures(),
+        "Unmoved: typing, walking and writing": ((everyday, x) for x in activities.values()),
+        "Unmoved: each disturbance at 4×": disturbed(),
+        "Put on again: later `sittings`": ((split, uncut(split.test)) for split in sittings),
+    }
+    header = "Recordings", "Minutes", "Runs with a hold", "Held, %", "In the worst run", "Refits"
+    print_table("Left alone", header, starmap(row, cases.items()))
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)  # The faults that a virtual daemon reports.
-    for part in (moved, leads, later, topped, unaided, unmoved, again, real):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
-    if cued_seconds:
-        print(f"\nThe slowest cued refit took {max(cued_seconds):.2f} s of computing.")
+    moved()
+    leads()
+    later()
+    topped()
+    unmoved()

@@ -25,7 +25,7 @@ def cpu_seconds(process):
 
 
 def measure(seconds):
-    """Each path's delays in ms, the decisions that ROS missed, and the bridge's share of a core."""
+    """Each path's delays in ms, the count of decisions sent, and the bridge's share of a core."""
     with start_daemon() as daemon, probe("--only", "decision") as node:
         bridge = subprocess.Popen(
             [sys.executable, "-m", "emgd", "ros", "--subscribe", daemon.endpoint]
@@ -41,14 +41,11 @@ def measure(seconds):
             bridge.wait(PATIENCE_S)
     to_unix = time.time() - time.monotonic()
     in_ros = {json.loads(each["data"])["time"]: each["heard"] for each in node.heard("decision")}
-    both = [decision for decision in sent if decision["time"] in in_ros]
     delays = {
-        "ZeroMQ": [1000 * (each["heard"] + to_unix - each["time"]) for each in both],
-        "ROS 2, through `emgd ros`": [
-            1000 * (in_ros[each["time"]] - each["time"]) for each in both
-        ],
+        "ZeroMQ": [1000 * (each["heard"] + to_unix - each["time"]) for each in sent],
+        "ROS 2": [1000 * (in_ros[d["time"]] - d["time"]) for d in sent if d["time"] in in_ros],
     }
-    return delays, len(sent) - len(both), cpu / seconds
+    return delays, len(sent), cpu / seconds
 
 
 def main():
@@ -56,19 +53,18 @@ def main():
         sys.exit(reason)
     with tempfile.TemporaryDirectory() as folder:
         os.environ.update(sourced(folder))
-        delays, missed, cpu = measure(float(sys.argv[1]) if sys.argv[1:] else 60)
+        delays, sent, cpu = measure(float(sys.argv[1]) if sys.argv[1:] else 60)
     rows = (
         (
             path,
             *(f"{ms:.2f}" for ms in np.percentile(each, [50, 99, 100])),
-            f"{np.median(each) / np.median(delays['ZeroMQ']):.1f}",
-            len(each),
+            sent - len(each),
+            f"{cpu:.1%}" if path == "ROS 2" else "",
         )
         for path, each in delays.items()
     )
-    header = "Subscriber", "Median ms", "p99 ms", "Worst ms", "× ZeroMQ", "Decisions"
+    header = "Subscriber", "Median ms", "p99 ms", "Worst ms", "Missed", "CPU of `emgd ros`"
     print_table("The delay to ROS", header, rows)
-    print(f"\nROS missed {missed} decisions. `emgd ros` took {cpu:.1%} of a core.")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,10 @@
 """Hours of simulated signal with faults injected, faster than real time.
 
 python -m benchmarks.soak [--hours 8]
+
+A window is bad if it holds NaN or infinity, spans a break in the signal, ends in a brief dropout,
+or ends in a trouble that has lasted too long. The run fails on any decision that is bad, old or
+unasked, or if resident memory grows by 2 MB after the first eighth.
 """
 
 import argparse
@@ -34,18 +38,15 @@ def four_channels(folder):
 
 
 def column(hours, model):
-    injected, counts, codes, memory = soak(hours, model)
+    injected, counts, _, memory = soak(hours, model)
     rows = {
         "Signal": f"{hours:g} h",
         "Troubles injected": f"{injected.total():,}, of {len(injected)} kinds",
-        "Messages: active, rest, uncertain, fault": "; ".join(
-            f"{counts[state]:,}" for state in ("active", "rest", "uncertain", "fault")
-        ),
-        "Fault codes seen": len(codes),
-        "`active` or `rest` from a bad window": counts["bad"],
-        f"`active` or `rest` from signal over {1000 * MAX_AGE_S:.0f} ms old": counts["stale"],
+        "`active` or `rest` decisions": f"{counts['active'] + counts['rest']:,}",
+        "Of those, from a bad window": counts["bad"],
+        f"From signal over {1000 * MAX_AGE_S:.0f} ms old": counts["stale"],
         "`active` during a disturbed rest": counts["unasked"],
-        "Growth of resident memory after the first eighth": f"{memory[-1] - memory[0]:.1f} MB",
+        "Growth of memory": f"{memory[-1] - memory[0]:.1f} MB",
     }
     failures = counts["bad"] + counts["stale"] + counts["unasked"]
     return rows, not failures and memory[-1] - memory[0] <= MAX_GROWTH_MB

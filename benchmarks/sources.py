@@ -1,7 +1,7 @@
 """What reading a source costs, by how its sender writes: `python -m benchmarks.sources`.
 
-Another process sends two channels at 4 kHz. They are read once a hop at a time, as the daemon does,
-and once as they come. The delay runs from a hop's last write until the reader has its samples.
+Another process sends two channels at 4 kHz. They are read a hop at a time, as the daemon does. The
+delay runs from a hop's last write until the reader has its samples.
 """
 
 import multiprocessing
@@ -26,14 +26,11 @@ class Sender(NamedTuple):
     transport: str
     samples_a_write: int
     samples_a_pause: int
-    speed: int = 1
 
 
 SENDERS = [
     Sender("text, a line at a time", "text", 1, 1),
     Sender("text, 5 ms at a time", "text", 20, 20),
-    Sender("text, 50 ms of single lines at once", "text", 1, HOP),
-    Sender("text, 2 ms at a time, four times too fast", "text", 8, 8, speed=4),
     Sender("frames of 8 samples", "binary", 8, 8),
     Sender("LSL, a sample at a time", "lsl", 1, 1),
     Sender("LSL, 5 ms at a time", "lsl", 20, 20),
@@ -56,7 +53,7 @@ def send(sender, pipe):
         for number, data in enumerate(writes):
             sent = number * sender.samples_a_write
             if sent % sender.samples_a_pause == 0:
-                time.sleep(max(0, start + sent / RATE / sender.speed - time.monotonic()))
+                time.sleep(max(0, start + sent / RATE - time.monotonic()))
             if (sent + sender.samples_a_write) % HOP == 0:
                 hop_ends.append(time.monotonic())
             write(data)
@@ -64,7 +61,7 @@ def send(sender, pipe):
         pipe.send(hop_ends)
 
 
-def measure(sender, *, by_hop):
+def measure(sender):
     """The reader's share of a core, and each hop's delay in milliseconds."""
     context = multiprocessing.get_context("spawn")
     pipe, far_end = context.Pipe()
@@ -75,7 +72,7 @@ def measure(sender, *, by_hop):
         count, arrivals = 0, []
         began, cpu_began = time.monotonic(), time.process_time()
         while count < HOP * HOPS:
-            count += len(source.read(READ_TIMEOUT_S, HOP - count % HOP if by_hop else 1).samples)
+            count += len(source.read(READ_TIMEOUT_S, HOP - count % HOP).samples)
             arrivals += [time.monotonic()] * (count // HOP - len(arrivals))
         share = (time.process_time() - cpu_began) / (time.monotonic() - began)
         delays = 1000 * np.subtract(arrivals, pipe.recv())
@@ -84,18 +81,9 @@ def measure(sender, *, by_hop):
 
 
 def row(sender):
-    share, delays = measure(sender, by_hop=True)
-    eager_share, eager_delays = measure(sender, by_hop=False)
-    median, p95, eager = (
-        f"{ms:.2f} ms" for ms in (*np.percentile(delays, [50, 95]), np.median(eager_delays))
-    )
-    return sender.title, f"{share:.1%}", median, p95, f"{eager_share:.1%}", eager
-
-
-def main():
-    header = "Sender", "CPU", "Delay, median", "Delay, p95", "As they come: CPU", "Delay, median"
-    print_table("The cost of reading", header, map(row, SENDERS))
+    share, delays = measure(sender)
+    return sender.title, f"{share:.1%}", *(f"{ms:.2f}" for ms in np.percentile(delays, [50, 95]))
 
 
 if __name__ == "__main__":
-    main()
+    print_table("The cost of reading", ("Sender", "CPU", "Median ms", "p95 ms"), map(row, SENDERS))

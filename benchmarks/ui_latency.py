@@ -7,7 +7,6 @@ The daemon, `emgd ui`, Chromium and the trainer all run on this machine, on the 
 """
 
 import argparse
-import resource
 import shutil
 import tempfile
 import time
@@ -32,12 +31,11 @@ PATIENCE_MS = 600_000
 
 
 def train(folders, output):
-    """Seconds of wall and of processor time, from the trainer's start, imports included."""
-    began, before = time.monotonic(), resource.getrusage(resource.RUSAGE_CHILDREN)
+    """Seconds from the trainer's start, imports included."""
+    began = time.monotonic()
     with closing(Trainer()) as trainer:
         trainer.train(folders, "default", output, lambda *_: None)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.monotonic() - began, sum(after[:2]) - sum(before[:2])
+    return time.monotonic() - began
 
 
 def simulate(folder, trials):
@@ -79,29 +77,23 @@ def measure(folder, seconds):
                 time.sleep(seconds)
 
             page.goto(f"{ui.link}#calibrate")
-            with latency("Calibrating and topping up from the page"):
-                durations["Calibration of the default gestures, from Start to a live model"] = (
-                    timed_on_page(page, "Start", "trials of each")
+            with latency("Calibrating and topping up"):
+                durations["Calibration of the default gestures"] = timed_on_page(
+                    page, "Start", "trials of each"
                 )
-                durations["Top-up, from its button to a live model"] = timed_on_page(
-                    page, "Top up", "1 top-up"
-                )
+                durations["Top-up"] = timed_on_page(page, "Top up", "1 top-up")
 
             page.goto(f"{ui.link}#live")
             top_up = archive.current()
             folders = [archive.trials(number) for number in (*top_up.builds_on, top_up.number)]
-            with latency("Live page open, and training without a pause"):
+            with latency("Training without a pause"):
                 until = time.monotonic() + seconds
                 while time.monotonic() < until:
                     train(folders, folder / "scratch.onnx")
 
-    for name, trials in (
-        ("The first top-up", folders),
-        (f"A top-up to {MANY_TRIALS} trials of each", [simulate(folder / "many", MANY_TRIALS)]),
-    ):
-        wall, processor = train(trials, folder / "scratch.onnx")
-        durations[f"{name}: training, with start-up"] = wall
-        durations[f"{name}: processor time of that"] = processor
+    durations[f"Training alone, on {MANY_TRIALS} trials of each gesture"] = train(
+        [simulate(folder / "many", MANY_TRIALS)], folder / "scratch.onnx"
+    )
     return latencies, durations
 
 
@@ -113,10 +105,10 @@ def main():
         latencies, durations = measure(Path(folder), seconds)
 
     rows = (
-        (name, good, sent - good, *(f"{ms:.2f}" for ms in (late.p50, late.p99, late.max)))
+        (name, sent - good, *(f"{ms:.2f}" for ms in (late.p50, late.p99, late.max)))
         for name, (good, sent, late) in latencies.items()
     )
-    header = "State", "Decisions", "Faults", "Median, ms", "p99, ms", "Worst, ms"
+    header = "State", "Faults", "Median ms", "p99 ms", "Worst ms"
     print_table("Latency with the page open", header, rows)
     rows = ((name, f"{duration:.1f}") for name, duration in durations.items())
     print_table("How long a calibration takes", ("Step", "Seconds"), rows)

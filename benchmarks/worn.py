@@ -1,4 +1,7 @@
-"""Real recordings with made disturbances, and everyday movement: python -m benchmarks.worn"""
+"""Real recordings with made disturbances, and everyday movement: python -m benchmarks.worn
+
+The five wearers are `force`, day 1 of both in `days`, and the two `ganglion` sittings.
+"""
 
 from dataclasses import replace
 from itertools import groupby, islice
@@ -7,50 +10,81 @@ import numpy as np
 
 from emgd.decoder import EVERYDAY, REST
 from emgd.recordings import Trial
-from emgd.training.disturbances import noise
+from emgd.training.disturbances import DISTURBANCES, noise
 from emgd.training.worn import Stream, mean_shares, stress
 from rig.datasets import everyday, fingers, first_days, force, ganglion
 from rig.figures import print_table
 from rig.scoring import decoder_of, first_default, model_for, run
 from rig.servos import seconds_to_stop
 
-GROUPS = {
-    "Eight channels": lambda: [*force(), *first_days()],
-    "Ganglion": lambda: list(ganglion()),
-    "fingers": lambda: list(islice(fingers(), 3)),
-}
+SIZES = (1, 2, 4, 8)
+COMPARED = (
+    ("none", None),
+    ("white noise", 1),
+    ("50.03 Hz hum", 4),
+    ("sway at 3 Hz", 10),
+    ("sway at 8 Hz", 10),
+    *((f"each channel {loss} in turn", None) for loss in ("flat", "railed", "lifted")),
+)
 
 
-def cell(shares):
-    figures = (shares.right, shares.wrong, shares.at_rest)
-    return " / ".join(f"{100 * share:.1f}" for share in figures if share is not None)
+def five_wearers():
+    """The first three have eight channels."""
+    return [*force(), *first_days(), *ganglion()]
 
 
 def stressed(splits, recipe=None):
-    """Wearers × rows."""
-    rests = (model_for(split).spec.rest_level for split in splits)
-    return [
-        list(stress(decoder_of(model_for(split, recipe)), Stream.of(split.test), rest))
-        for split, rest in zip(splits, rests, strict=True)
-    ]
+    """For each wearer, the shares by disturbance and size."""
+    wearers = []
+    for split in splits:
+        decoder, rest = decoder_of(model_for(split, recipe)), model_for(split).spec.rest_level
+        rows = stress(decoder, Stream.of(split.test), rest)
+        wearers.append({(row.disturbance, row.size): row.shares for row in rows})
+    return wearers
+
+
+def cell(wearers, case):
+    if case not in wearers[0]:
+        return ""
+    shares = mean_shares([wearer[case] for wearer in wearers])
+    figures = (shares.right, shares.wrong, shares.at_rest)
+    return "/".join(f"{100 * share:.1f}" for share in figures if share is not None)
 
 
 def disturbances():
-    eight, four, finger = (stressed(splits()) for splits in GROUPS.values())
-    old = stressed(GROUPS["Eight channels"]() + GROUPS["Ganglion"](), first_default())
-    for index, row in enumerate(eight[0]):
-        groups = (eight + four, old, eight, finger)
-        cells = (cell(mean_shares([rows[index].shares for rows in group])) for group in groups)
-        yield row.disturbance, f"{row.size:g}×" if row.size else "", *cells
+    five, finger = stressed(five_wearers()), stressed(islice(fingers(), 3))
+    groups = {
+        "Five wearers": five,
+        "The same with 0.1.0": stressed(five_wearers(), first_default()),
+        "The three with eight channels": five[:3],
+        "fingers": finger,
+    }
+    rows = (
+        (f"{name}, {size}×" if size else name, *(cell(g, (name, size)) for g in groups.values()))
+        for name, size in COMPARED
+    )
+    print_table("As worn", ("Disturbance", *groups), rows)
+
+    header = ("Disturbance", *(f"{size}×" for size in SIZES), "fingers, 1×", "fingers, strongest")
+    rows = (
+        (
+            name,
+            *(cell(five, (name, size)) for size in SIZES),
+            *(cell(finger, (name, size)) for size in (1, max(sizes))),
+        )
+        for name, _, sizes in DISTURBANCES
+        if len(sizes) > 1
+    )
+    print_table("Noise and hum", header, rows)
 
 
 def with_rest():
-    for split in GROUPS["Eight channels"]() + GROUPS["Ganglion"]():
+    for split in five_wearers():
         yield split, model_for(split)
 
 
 def servo_noise():
-    for size in (1, 2, 4, 8):
+    for size in SIZES:
         times = []
         for split, model in with_rest():
             stream = Stream.of(split.test)
@@ -145,25 +179,19 @@ def everyday_movement():
 
 if __name__ == "__main__":
     print_table(
-        "Everyday movement: decisions that are active",
+        "Everyday movement",
         ("Model", "Typing", "Walking", "Writing", "Gestures caught"),
         everyday_movement(),
     )
+    disturbances()
     print_table(
-        "Right / wrong / moves at rest, in percent",
-        ("Disturbance", "Size", "Five wearers", "0.1.0", "Their eight-channel three", "fingers"),
-        disturbances(),
-    )
-    print_table(
-        "Noise only while the hand moves: ms from relaxing to the last `active`",
+        "Motor noise",
         ("Size", "Gestures", "Median", "95th percentile", "Longest"),
         servo_noise(),
     )
     print_table(
-        "A gesture held for a minute",
+        "Long holds",
         ("Gestures", "Right at first", "Right at the end", "Greatest fall, points"),
         long_holds(),
     )
-    print_table(
-        "Accuracy on fingers", ("Trained and tested", "Default", "Fixed 300 ms"), ten_bits()
-    )
+    print_table("Ten bits", ("Trained and tested", "Default", "Fixed 300 ms"), ten_bits())

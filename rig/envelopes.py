@@ -24,24 +24,9 @@ def decimated(rate) -> Change:
     return lambda data: _each(data, lambda x: x[:: round(data.rate / rate)], rate)
 
 
-def resampled(rate) -> Change:
-    def change(data):
-        down = round(data.rate / rate)
-        return _each(data, lambda x: signal.resample_poly(x, 1, down, padtype="line"), rate)
-
-    return change
-
-
-def ten_bit(offset=0.0, noise=0.0) -> Change:
-    """From 15 bits. Without an offset, rest sits on 0 or 1. Both are in counts."""
-
-    def change(data):
-        random = np.random.default_rng(0)
-        return _each(
-            data, lambda x: np.floor(x / 32 + random.normal(offset, noise, x.shape)).clip(0, 1023)
-        )
-
-    return change
+def ten_bit() -> Change:
+    """From 15 bits, so that rest sits on 0 or 1."""
+    return lambda data: _each(data, lambda x: np.floor(x / 32).clip(0, 1023))
 
 
 def reduced(channels, gestures) -> Change:

@@ -1,5 +1,6 @@
 """Prints a benchmark's tables, and with WRITE_FIGURES set also writes them into the manual."""
 
+import fcntl
 import os
 import re
 from collections.abc import Iterable, Sequence
@@ -9,6 +10,7 @@ from emgd.files import write_atomically
 
 MANUAL = Path(__file__).parents[1] / "docs"
 MARKED = re.compile(r"(<!-- figures: (?P<title>.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
+WRITING = bool(os.environ.get("WRITE_FIGURES"))
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -17,7 +19,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     for row in rows:
         lines.append(_line(row))
         print(lines[-1], flush=True)
-    if os.environ.get("WRITE_FIGURES"):
+    if WRITING:
         write_figures(title, "\n".join(lines))
 
 
@@ -27,10 +29,12 @@ def write_figures(title: str, table: str, manual: Path = MANUAL) -> None:
     def filled(match: re.Match[str]) -> str:
         return f"{match[1]}\n{table}\n\n{match[3]}" if match["title"] == title else match[0]
 
-    for page in manual.rglob("*.md"):
-        text = page.read_text()
-        if (new := MARKED.sub(filled, text)) != text:
-            write_atomically(page, new.encode())
+    with Path(__file__).open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # Benchmarks that run side by side share pages.
+        for page in manual.rglob("*.md"):
+            text = page.read_text()
+            if (new := MARKED.sub(filled, text)) != text:
+                write_atomically(page, new.encode())
 
 
 def _line(cells: Sequence[object]) -> str:

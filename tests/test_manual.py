@@ -50,6 +50,13 @@ def test_every_marked_table_is_one_that_a_benchmark_writes(page):
         assert "|---" in match[0], match["title"]
 
 
+def test_every_table_that_a_benchmark_prints_has_its_place():
+    manual = "".join(page.read_text() for page in MANUAL.rglob("*.md"))
+    benchmarks = "".join(file.read_text() for file in (ROOT / "benchmarks").glob("*.py"))
+    titles = re.findall(r'print_table\(\s*"(.+?)"', benchmarks)
+    assert sorted(titles) == sorted(match["title"] for match in MARKED.finditer(manual))
+
+
 def test_figures_replace_their_own_table_and_no_other(tmp_path):
     page = tmp_path / "page.md"
     other = "Text.\n<!-- figures: B -->\n| b |\n<!-- end -->\n"
