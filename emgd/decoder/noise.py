@@ -17,6 +17,8 @@ from emgd.decoder.meter import HUM, POWER
 # Log odds of noise. A gesture made a little differently looks slightly noisy too, so it takes
 # clear evidence, or weaker evidence that lasts, or no gesture, or a floor that has already risen.
 _CLEARLY_NOISY, _LASTINGLY_NOISY, _STILL_NOISY, _MOST_OF_ONE_WINDOW = 4.0, 1.5, -1.5, 6.0
+# A gesture lasts too. So while rest shows no noise, lasting evidence has to be this strong.
+_NOISY_THOUGH_UNSEEN = 3.5
 # Log odds of noise alone, or rest, against any gesture.
 _ONLY_NOISE, _SURELY_NO_GESTURE, _SURELY_A_GESTURE = 0.5, 2.0, -5.0
 _MOST_FOR_REST, _FOR_REST_IN_NEW_NOISE, _MOST_AGAINST_REST = 6.0, 0.5, 3.5
@@ -119,7 +121,9 @@ def _follow(
     state[_LASTING] += 0.05 * (state[_NOISINESS] - state[_LASTING])
     alone = max(math.log(quiet / gestures), _SURELY_A_GESTURE)
     needed = _LASTINGLY_NOISY if alone > _SURELY_NO_GESTURE else _CLEARLY_NOISY
-    needed = 0.0 if state[_LASTING] > _LASTINGLY_NOISY else needed
+    proven = raised > _SEEN_AT_REST or rest == classes
+    if state[_LASTING] > (_LASTINGLY_NOISY if proven else _NOISY_THOUGH_UNSEEN):
+        needed = 0.0
     noisy = state[_NOISINESS] > (_STILL_NOISY if raised > _RAISED else needed)
     state[_HOPS_OVER] = min(state[_HOPS_OVER] + 1, _HOPS_TO_JUDGE) if over > _AT_FLOOR else 0
     state[_ALONE] += (alone - state[_ALONE]) / max(state[_HOPS_OVER], 1)
