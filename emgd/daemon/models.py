@@ -5,7 +5,7 @@ from pathlib import Path
 
 from emgd.daemon.config import Config
 from emgd.daemon.no_scipy import without_scipy
-from emgd.daemon.precompile import second_core_compiling
+from emgd.daemon.precompile import fill_empty_cache, precompile
 from emgd.daemon.tuning import load_tuning, tuning_file
 from emgd.decoder import Decoder
 from emgd.decoder.model import read_model
@@ -17,8 +17,9 @@ log = logging.getLogger(__name__)
 
 
 def load_decoder(config: Config, path: Path) -> Decoder:
-    """Warmed up. The wearer's tuning comes before the config, and that before the model's own."""
-    with without_scipy(), second_core_compiling(path):
+    """The wearer's tuning comes before the config, and that before the model's own."""
+    with without_scipy():
+        fill_empty_cache(path)
         decoder = Decoder.load(
             path,
             fusion_ms=config.fusion_ms,
@@ -51,9 +52,7 @@ def first_decoder(config: Config) -> Decoder | None:
             else:
                 log.error("%s Waiting for a model.", error)
             # Compile the kernels now, so that the model loads in a moment when it comes.
-            demo = demo_model()
-            with without_scipy(), second_core_compiling(demo):
-                Decoder.load(demo)
+            precompile(demo_model())
             return None
     return load_decoder(config, path)
 

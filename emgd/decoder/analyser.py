@@ -33,16 +33,13 @@ class Analyser(Intake):
         spec = model.spec.as_worn()
         super().__init__(spec)
         self._features = _extractor(model.spec, self.cleaned)
-        self._network = Network(model, self._features.values)
+        self._network = network = Network(model, self._features.values)
         rest = spec.classes.index(REST) if REST in spec.classes else None
-        self.noise = spec.noise and Noise(
-            spec.noise, len(spec.classes), rest, spec.control.activity
-        )
-        self._as_if_clean = Evidence(self._network.probabilities, self._network.embedding)
+        heard = network.probabilities, network.twofold, self.meter.readings
+        self.noise = spec.noise and Noise(spec.noise, *heard, rest, spec.control.activity)
+        self._as_if_clean = Evidence(network.probabilities, network.embedding)
         self._novelty = Novelty(spec.control, None)
-        self._evidence = Evidence(
-            (self.noise or self._network).probabilities, self._network.embedding
-        )
+        self._evidence = Evidence((self.noise or network).probabilities, network.embedding)
 
     def reset(self) -> None:
         super().reset()
@@ -71,7 +68,7 @@ class Analyser(Intake):
         self._features.compute(left_out)
         network.run()
         if noise:
-            noise.update(network.probabilities, network.twofold, self.meter.readings, evidence)
+            noise.update(evidence)
             evidence.embedding = network.noisy_embedding if evidence.noisy else network.embedding
             if evidence.noisy:
                 self._get_second_opinion(evidence, noise)

@@ -34,7 +34,6 @@ class Decoder:
         self.window, self.hop = spec.window, spec.hop
         self._model = model
         self._analyser, self._gate = Analyser(model), gate
-        self._warm_up()
 
     @classmethod
     def load(
@@ -59,7 +58,7 @@ class Decoder:
         return self.decide(self._checked(samples))
 
     def decide(self, samples: F32) -> list[Decision]:
-        """Internal: `push`, for an array that is known to be as the kernels need it."""
+        """Internal: `push`, for an array whose shape is known to be right."""
         return list(map(self._gate.decide, self._analyser.read(samples)))
 
     def reset(self) -> None:
@@ -132,14 +131,4 @@ class Decoder:
                 f"the model takes samples × {self.channels} channels, and was given an array of "
                 f"shape {array.shape}. Pick its channels, or transpose it."
             )
-        # Always a copy: one layout means that no input makes numba compile anew.
-        return array.astype(np.float32, order="C")
-
-    def _warm_up(self) -> None:
-        """Run every kernel once, so that no live hop waits for the compiler."""
-        noise = np.random.default_rng(0).standard_normal((self.window, self.channels))
-        self._analyser.window.refilter(0)
-        if mains := self._analyser.mains:
-            mains.grids[0].remove(mains.removed)
-        self.push(noise)
-        self.reset()
+        return array

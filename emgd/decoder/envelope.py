@@ -5,13 +5,13 @@ the floor, which is the value at rest, and a value that does not change can be s
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from msgspec import Struct, structs
 
-from emgd.decoder.jit import F32, F64, Ints, kernel, part
-from emgd.decoder.meter import COLUMNS, HIGHEST, LOWEST, MEAN, POWER, ROUGHNESS
+from emgd.decoder.jit import F32, F64, Ints, bind, kernel, part
+from emgd.decoder.meter import COLUMNS, HIGHEST, LOWEST, MEAN, POWER, ROUGHNESS, extent
 from emgd.decoder.signal_check import (
     CLEAN,
     LEVEL,
@@ -62,21 +62,24 @@ class EnvelopeMeter:
         self.readings = np.zeros((len(gain), COLUMNS + 1))
         self._lag = min(max(1, round(rate * 0.004)), (length - 1) // 2)
 
-    def measure(self, raw: F32, filtered: F32 | None = None) -> F64:
-        _measure(raw, self.length, self._lag, self.gain, self.floor, self.readings)
-        return self.readings
+    def bind(self, raw: F32, filtered: F32 | None = None) -> Callable[[], None]:
+        return bind(_measure, raw, self.length, self._lag, self.gain, self.floor, self.readings)
 
 
 class EnvelopeCheck(Check):
     def __init__(
         self, window: Window, meter: EnvelopeMeter, rate: float, limits: Sequence[EnvelopeLimits]
     ) -> None:
-        self._envelope_meter = meter
-        self._limits = np.array([structs.astuple(channel) for channel in limits], np.float64)
+        table = np.array([structs.astuple(channel) for channel in limits], np.float64)
         # By channel: the value that it has stayed near, and for how many hops.
         self._steady = np.zeros((len(limits), 2))
         self._steady_hops = _STEADY_S * rate / window.hop
         super().__init__(window, meter.readings, rate, meter.gain, meter.floor, ())
+        self._measure = meter.bind(window.raw)
+        self._examine = bind(
+            _examine, meter.readings, window.unchanged, table,
+            self._steady_hops, self._steady, self._findings,
+        )  # fmt: skip
 
     def reset(self) -> None:
         super().reset()
@@ -84,11 +87,8 @@ class EnvelopeCheck(Check):
         self._steady[:] = math.nan, self._steady_hops
 
     def _look(self) -> tuple[int, int, float]:
-        meter = self._envelope_meter
-        return _examine(
-            meter.measure(self._window.raw), self._window.unchanged, self._limits,
-            self._steady_hops, self._steady, self._findings,
-        )  # fmt: skip
+        self._measure()
+        return self._examine()
 
     def _code(self, finding: int, channel: int) -> str:
         value = self._readings[channel, MEAN]
@@ -104,12 +104,8 @@ class EnvelopeCheck(Check):
 def _measure(raw: F32, length: int, lag: int, gain: F64, floor: F64, readings: F64) -> None:
     for channel in range(len(raw)):
         x, out = raw[channel, raw.shape[1] - length :], readings[channel]
-        total, lowest, highest = 0.0, x[0], x[0]
-        for i in range(length):
-            total += x[i]
-            lowest = x[i] if x[i] < lowest else lowest
-            highest = x[i] if x[i] > highest else highest
-        mean, variance, bends = total / length, 0.0, 0.0
+        mean, lowest, highest = extent(x)
+        variance = bends = 0.0
         for i in range(length):
             variance += (x[i] - mean) ** 2 / length
         # Second differences, since a steep rise is no jitter. Those of white noise have 6 times

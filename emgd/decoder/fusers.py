@@ -5,36 +5,36 @@ from collections.abc import Callable
 
 from emgd.decoder.jit import F64, kernel, part
 
-Fuser = Callable[[F64, F64], int]
-"""Fuses windows × classes, newest first, into its second argument. Returns the top class."""
+Fuser = Callable[[F64, F64, int], int]
+"""Fuses the first `count` of windows × classes, the newest, into `scores`. Returns the top one."""
 
 
 @kernel
-def _sum(windows: F64, scores: F64) -> int:
+def _sum(windows: F64, scores: F64, count: int) -> int:
     for k in range(len(scores)):
         scores[k] = 0.0
-        for w in range(len(windows)):
+        for w in range(count):
             scores[k] += windows[w, k]
     return _normalise(scores)
 
 
 @kernel
-def _vote(windows: F64, scores: F64) -> int:
+def _vote(windows: F64, scores: F64, count: int) -> int:
     # A trace of the sum settles ties, which would otherwise go to the first class.
-    _sum(windows, scores)
+    _sum(windows, scores, count)
     for k in range(len(scores)):
         scores[k] *= 1e-9
-    for w in range(len(windows)):
+    for w in range(count):
         scores[top(windows[w])] += 1.0
     return _normalise(scores)
 
 
 @kernel
-def _bayes(windows: F64, scores: F64) -> int:
+def _bayes(windows: F64, scores: F64, count: int) -> int:
     # In logs, and with a floor, or one vanishing probability would veto its class.
     for k in range(len(scores)):
         scores[k] = 0.0
-        for w in range(len(windows)):
+        for w in range(count):
             scores[k] += math.log(max(windows[w, k], 1e-12))
     best = scores[top(scores)]
     for k in range(len(scores)):
@@ -43,13 +43,13 @@ def _bayes(windows: F64, scores: F64) -> int:
 
 
 @kernel
-def _forward(windows: F64, scores: F64) -> int:
+def _forward(windows: F64, scores: F64, count: int) -> int:
     # A hidden Markov model's forward filter. Windows overlap, so each counts for less than one.
     classes = len(scores)
     for k in range(classes):
         scores[k] = 1 / classes
     best = 0
-    for w in range(len(windows) - 1, -1, -1):
+    for w in range(count - 1, -1, -1):
         for k in range(classes):
             scores[k] = (0.99 * scores[k] + 0.01 / classes) * max(windows[w, k], 1e-12) ** 0.6
         best = _normalise(scores)

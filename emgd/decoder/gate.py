@@ -45,7 +45,7 @@ class Gate:
         self.fuser = spec.fuser if fuser is None else fuser
         if self.fuser not in FUSERS:
             raise unknown("fuser", self.fuser, FUSERS)
-        self._fuse, self._restarts = FUSERS[self.fuser], self.fuser == RESTART
+        self._restarts = self.fuser == RESTART
         self.fusion_ms, self.confidence = spec.fusion_ms, spec.control.confidence
         if self.fuser != spec.fuser and spec.fuser == RESTART:
             self.fusion_ms = steady_span_ms(RESTART, spec.fusion_ms)
@@ -73,7 +73,7 @@ class Gate:
         if self._span != (span := self._spec.windows_in(self.fusion_ms)):
             self._span = span
             self._effort_span = self._spec.windows_in(steady_span_ms(self.fuser, self.fusion_ms))
-            self._history = History(span, len(self._classes))
+            self._history = History(span, len(self._classes), FUSERS[self.fuser])
             self.reset()
 
     def reset(self) -> None:
@@ -86,10 +86,11 @@ class Gate:
         self._novelty.restart()
 
     def decide(self, evidence: Evidence) -> Decision:
-        sample, fused = evidence.sample, np.zeros(len(self._classes))
+        sample = evidence.sample
         if evidence.fault:
             self.reset()
-            return Decision(sample, "fault", None, 0.0, 0.0, fused, *evidence.fault)
+            nothing = np.zeros(len(self._classes))
+            return Decision(sample, "fault", None, 0.0, 0.0, nothing, *evidence.fault)
 
         control, history, novelty = self._control, self._history, self._novelty
         strangeness, familiar = novelty.judge(evidence)
@@ -108,7 +109,7 @@ class Gate:
             if kept < self._kept:
                 self._kept = kept
                 familiar = strangeness < (_STRADDLING_NOVELTY if self._gesture >= 0 else 1)
-        best = self._fuse(history.probabilities[: self._kept], fused)
+        best, fused = history.fuse(self._kept), history.fused.copy()
         confidence = fused.item(best)
         if at_rest or self._leader not in (best, -1):
             novelty.restart()

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from emgd.decoder.evidence import Evidence
-from emgd.decoder.fusers import top
-from emgd.decoder.jit import F32, F64, kernel
+from emgd.decoder.fusers import Fuser, top
+from emgd.decoder.jit import F32, F64, bind, kernel
 
 _LEAST_LOG_ODDS, _SURE_LOG_ODDS = 2.0, 9.0
 # The jump that is needed, for 1, 2, … windows since the change, as a share of that for one.
@@ -19,16 +19,20 @@ _LEAST_WAY, _ENOUGH_WAY = 0.5, 0.8
 class History:
     """Newest first."""
 
-    def __init__(self, span: int, classes: int) -> None:
-        self.probabilities = np.zeros((span, classes))
+    def __init__(self, span: int, classes: int, fuser: Fuser) -> None:
+        self._windows = np.zeros((span, classes))
         # Activity, whether noisy, and the part of the embedding in which the classes differ.
         self._details = np.zeros((span, 2 + classes))
+        self.fused, row = np.zeros(classes), np.zeros(classes, np.float32)
+        self.fuse = bind(fuser, self._windows, self.fused, like=(span,))
+        """Fuses that many windows into `fused`. Returns the top class."""
+        self._add = bind(_add, self._windows, self._details, like=(row, row, 1.0, 1.0, False, 1))
 
     def add(self, evidence: Evidence, weight: float, effort_windows: int) -> tuple[int, float]:
         """Returns the window's top class, and the mean activity of the last few windows."""
-        return _add(
-            evidence.probabilities, weight, evidence.activity, evidence.noisy, evidence.embedding,
-            self.probabilities, self._details, effort_windows,
+        return self._add(
+            evidence.probabilities, evidence.embedding, weight, evidence.activity, evidence.noisy,
+            effort_windows,
         )  # fmt: skip
 
     def fall(self, windows: int) -> float:
@@ -42,13 +46,13 @@ class History:
         sure the network is. A real change also jumps, from where this very gesture has lain
         toward the new class. The jump is in standard deviations of one window.
         """
-        classes = self.probabilities.shape[1]
+        classes = len(self.fused)
         toward = (centres[new] - centres[old])[:classes]
         way = math.hypot(*toward, 1e-9)
         positions = self._details[:kept, 2 : 2 + len(toward)] @ toward / way
         comparable = self._details[:kept, 1] == self._details[0, 1]
         for count, share in enumerate(_JUMPS[: kept - 1], 1):
-            recent = self.probabilities[:count] + 1e-4
+            recent = self._windows[:count] + 1e-4
             log_odds = np.log(recent[:, new] / recent[:, old]).sum()
             if recent.sum(0).argmax() != new or log_odds < _LEAST_LOG_ODDS:
                 continue
@@ -71,8 +75,8 @@ class History:
 
 @kernel
 def _add(
-    probabilities: F32, weight: float, activity: float, noisy: bool, embedding: F32,
-    windows: F64, details: F64, effort_windows: int,
+    windows: F64, details: F64, probabilities: F32, embedding: F32,
+    weight: float, activity: float, noisy: bool, effort_windows: int,
 ) -> tuple[int, float]:  # fmt: skip
     classes = windows.shape[1]
     for w in range(len(windows) - 1, 0, -1):

@@ -4,7 +4,6 @@ numba's own cache raises on an empty file or a full disk, and runs damaged code 
 """
 
 import hashlib
-import itertools
 import logging
 import os
 import pickle
@@ -29,8 +28,6 @@ log = logging.getLogger(__name__)
 _PACKAGE = Path(__file__).parent
 _TOOLS = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
 _DIGEST_BYTES = hashlib.sha256().digest_size
-_USUAL_KERNELS = 15
-_compiled = itertools.count(1)
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
@@ -55,7 +52,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
             if digest == _digest(name, code):
                 return CompileResult._rebuild(context, *pickle.loads(code))
             _warn_once(f"compiled kernels in {folder} are damaged. Compiling them again.")
-        _report_progress(self._name)
+        announce_compiling()
         return None
 
     def save_overload(self, signature: object, compiled: Any) -> None:
@@ -76,8 +73,15 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return f"{self._name}-{hashlib.sha256(variant.encode()).hexdigest()[:16]}"
 
 
-def is_empty() -> bool:
-    return not any(any(folder.glob("emgd.*")) for folder in _folders())
+def awaits_filling() -> bool:
+    """Whether it is empty, and can be written."""
+    folders = _folders()
+    return os.access(folders[-1], os.W_OK) and not any(any(f.glob("emgd.*")) for f in folders)
+
+
+@cache
+def announce_compiling() -> None:
+    log.info("compiling the decoder. That is done once, and takes minutes on a Raspberry Pi.")
 
 
 def can_cache(function: Callable[..., Any]) -> bool:
@@ -120,13 +124,6 @@ def _replace(path: Path, content: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def _report_progress(kernel: str) -> None:
-    if (number := next(_compiled)) == 1:
-        log.info("compiling the decoder. That is done once, and takes minutes on a Raspberry Pi.")
-    total = f", of about {_USUAL_KERNELS}" if number <= _USUAL_KERNELS else ""
-    log.info("kernel %d%s: %s", number, total, kernel.removeprefix("emgd.decoder."))
 
 
 @cache

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from msgspec import Struct
 
-from emgd.decoder.jit import F32, F64, kernel
+from emgd.decoder.jit import F32, F64, bind, kernel
 from emgd.decoder.meter import MAINS_HZ
 
 HARMONICS = 9
@@ -37,11 +37,16 @@ class NativeHum(Struct, frozen=True):
 class Grid:
     """The lines of one mains frequency. `follow` copies `filtered` to `cleaned`, for `remove`."""
 
-    def __init__(self, hz: int, rate: float, filtered: F32, cleaned: F32) -> None:
-        self.hz, self._rate, self._filtered, self._cleaned = hz, rate, filtered, cleaned
+    def __init__(self, hz: int, rate: float, filtered: F32, cleaned: F32, removed: F64) -> None:
+        self.hz, self._rate = hz, rate
         self._harmonics = np.arange(1, min(HARMONICS, int(0.49 * rate / hz)) + 1)
         self.lines = np.zeros((len(filtered), len(self._harmonics), 7))
-        self._measured = np.zeros(2 * len(self._harmonics), np.float32)
+        self._waves = np.zeros((2 * len(self._harmonics), filtered.shape[1]), np.float32)
+        self._analysis, measured = np.zeros_like(self._waves), np.zeros_like(self._waves[:, 0])
+        self._follow = bind(
+            _follow, filtered, cleaned, self._analysis, measured, self.lines, like=(0.0,)
+        )
+        self.remove = bind(_remove, self.lines, self._waves, cleaned, removed)
         self._tuned_off_hz = math.inf
         self.reset()
 
@@ -56,25 +61,20 @@ class Grid:
     def follow(self, sample: int) -> None:
         seconds, self._sample = (sample - self._sample) / self._rate, sample
         turn = math.tau * (self.hz + self._off_hz) * seconds
-        lag, self.excess = _follow(
-            self._filtered, self._cleaned, self._analysis, turn, self._measured, self.lines
-        )
+        lag, self.excess = self._follow(turn)
         self._off_hz = min(
             max(self._off_hz + lag / math.tau / seconds, -_MOST_OFF_HZ), _MOST_OFF_HZ
         )
         if self.excess and abs(self._off_hz - self._tuned_off_hz) > _RETUNE_HZ:
             self._tune()
 
-    def remove(self, removed: F64) -> None:
-        _remove(self.lines, self._waves, self._cleaned, removed)
-
     def _tune(self) -> None:
-        samples, self._tuned_off_hz = self._filtered.shape[1], self._off_hz
+        samples, self._tuned_off_hz = self._waves.shape[1], self._off_hz
         time = (np.arange(samples) - (samples - 1) / 2) / self._rate
         phases = math.tau * (self.hz + self._off_hz) * np.outer(self._harmonics, time)
         waves = np.stack([np.cos(phases), -np.sin(phases)], axis=1).reshape(-1, samples)
-        self._waves = waves.astype(np.float32)
-        self._analysis = np.linalg.solve(waves @ waves.T, waves).astype(np.float32, order="C")
+        self._waves[:] = waves
+        self._analysis[:] = np.linalg.solve(waves @ waves.T, waves)
 
 
 class Mains:
@@ -83,7 +83,7 @@ class Mains:
     def __init__(self, rate: float, filtered: F32, native: NativeHum | None) -> None:
         self.cleaned = np.zeros_like(filtered)
         self.removed = np.zeros(len(filtered))
-        self.grids = [Grid(hz, rate, filtered, self.cleaned) for hz in MAINS_HZ]
+        self.grids = [Grid(hz, rate, filtered, self.cleaned, self.removed) for hz in MAINS_HZ]
         if native:
             for grid, usual, greatest in zip(
                 self.grids, native.usual, native.greatest, strict=True
@@ -110,7 +110,7 @@ class Mains:
                 humming.follow(sample)
             grid = max(grid, humming, key=lambda each: each.excess)
         if grid.excess:
-            grid.remove(self.removed)
+            grid.remove()
             self.humming = grid
             return
         if humming:
@@ -120,7 +120,7 @@ class Mains:
 
 @kernel
 def _follow(
-    window: F32, copy: F32, analysis: F32, turn: float, measured: F32, lines: F64
+    window: F32, copy: F32, analysis: F32, measured: F32, lines: F64, turn: float
 ) -> tuple[float, float]:
     """Returns by how many radians to advance the fundamental's turn, and the excess power."""
     lag, certainty, excess, evidence = 0.0, 30.0, 0.0, 0.0

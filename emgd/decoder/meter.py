@@ -1,8 +1,10 @@
 """Measures the newest 100 ms of each raw channel: level, mains hum, clipping and texture."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from emgd.decoder.jit import F32, F64, kernel, part
+from emgd.decoder.jit import F32, F64, bind, kernel, part
 
 MAINS_HZ = (50, 60)
 
@@ -40,13 +42,20 @@ class Meter:
             self.readings,
         )
 
-    def measure(self, raw: F32, filtered: F32 | None = None) -> F64:
-        """Read the end of channels × samples into `readings`.
+    def bind(self, raw: F32, filtered: F32 | None = None) -> Callable[[], None]:
+        """A function that reads the end of channels × samples into `readings`.
 
         Power and hum are those of `filtered`, if given, so that a swaying cable adds none.
         """
-        _measure(raw, filtered is not None, raw if filtered is None else filtered, *self._fixed)
-        return self.readings
+        signals = raw, filtered is not None, raw if filtered is None else filtered
+        return bind(_measure, *signals, *self._fixed)
+
+
+def readings_of(rows: F32, rate: float, length: int, gain: float = 1.0) -> F64:
+    """Those of the last `length` samples of each row."""
+    meter = Meter(rate, length, np.full(len(rows), gain))
+    meter.bind(rows)()
+    return meter.readings
 
 
 def _basis(rate: float, length: int) -> F32:
@@ -72,12 +81,7 @@ def _measure(
     length = len(centred)
     for channel in range(len(raw)):
         x, out = raw[channel, raw.shape[1] - length :], readings[channel]
-        total, lowest, highest = 0.0, x[0], x[0]
-        for i in range(length):
-            total += x[i]
-            lowest = x[i] if x[i] < lowest else lowest
-            highest = x[i] if x[i] > highest else highest
-        mean, scale = total / length, gain[channel]
+        (mean, lowest, highest), scale = extent(x), gain[channel]
 
         energy, clipped = np.float32(0), np.float32(0)
         for i in range(length):
@@ -113,6 +117,17 @@ def _measure(
         out[MAINS] = hum_60 > hum_50
         out[CLIPPED] = clipped / length
         out[TONE] = _tone(centred, lag)
+
+
+@part
+def extent(x: F32) -> tuple[float, np.float32, np.float32]:
+    """The mean, the lowest and the highest."""
+    total, lowest, highest = 0.0, x[0], x[0]
+    for i in range(len(x)):
+        total += x[i]
+        lowest = x[i] if x[i] < lowest else lowest
+        highest = x[i] if x[i] > highest else highest
+    return total / len(x), lowest, highest
 
 
 @part

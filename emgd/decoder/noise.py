@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Struct
 
 from emgd.decoder.evidence import Evidence
-from emgd.decoder.jit import F32, F64, kernel, part
+from emgd.decoder.jit import F32, F64, bind, kernel, part
 from emgd.decoder.meter import HUM, POWER
 
 # Log odds of noise. A gesture made a little differently looks slightly noisy too, so it takes
@@ -43,14 +43,27 @@ class NoiseModel(Struct, frozen=True):
 
 
 class Noise:
-    def __init__(self, model: NoiseModel, classes: int, rest: int | None, gate: float) -> None:
+    """`update` reads both networks' probabilities and the meter, and writes `probabilities`."""
+
+    def __init__(
+        self,
+        model: NoiseModel,
+        first: F32,
+        twofold: F32,
+        readings: F64,
+        rest: int | None,
+        gate: float,
+    ) -> None:
         """`rest` is that class's index, and `gate` the activity under which the arm is at rest."""
         self._rest_power = np.array(model.rest_power)
-        self._rest = classes if rest is None else rest
         self._knows_rest = rest is not None
         self._gate = gate
         self._state = np.zeros(_FLOOR + len(model.rest_power))
-        self.probabilities = np.zeros(classes, np.float32)
+        self.probabilities = np.zeros_like(first)
+        self._follow = bind(
+            _follow, first, twofold, readings, self._rest_power,
+            len(first) if rest is None else rest, self._state, self.probabilities,
+        )  # fmt: skip
         self.reset()
 
     def reset(self) -> None:
@@ -70,11 +83,9 @@ class Noise:
         """By channel, as an amplitude over that of rest in training."""
         return np.asarray(np.sqrt(self._state[_FLOOR:] / self._rest_power))
 
-    def update(self, first: F32, twofold: F32, readings: F64, evidence: Evidence) -> None:
-        """From both networks' probabilities. In noise, it also sets the activity and doubt."""
-        evidence.noisy, at_rest, only_noise, raised, excess = _follow(
-            first, twofold, readings, self._rest_power, self._rest, self._state, self.probabilities
-        )
+    def update(self, evidence: Evidence) -> None:
+        """In noise, it also sets the activity and doubt."""
+        evidence.noisy, at_rest, only_noise, self.is_proven, excess = self._follow()
         matters = evidence.noisy and evidence.activity > 2 * self._gate
         self.share += 0.05 * (matters - self.share)
         evidence.may_start = True
@@ -85,17 +96,16 @@ class Noise:
             muscle = math.sqrt(max(evidence.activity**2 - excess, 0.0))
             evidence.activity = 0.0 if at_rest else max(muscle, self._gate)
             evidence.may_start = muscle > _CLEAR_OF_THE_GATE * self._gate
-            self.is_proven = raised > _SEEN_AT_REST or not self._knows_rest
 
 
 @kernel
 def _follow(
     first: F32, twofold: F32, readings: F64, rest_power: F64, rest: int, state: F64, out: F32
-) -> tuple[bool, bool, bool, float, float]:
+) -> tuple[bool, bool, bool, bool, float]:
     """`twofold` has the clean classes, the noisy ones, and noise alone if no class is rest.
 
     Returns whether there is noise, whether this window and whether the last few are nothing else,
-    and the floor's power as a multiple of that of rest, and less that.
+    whether rest has shown it, and the floor's power less that of rest.
     """
     classes, floor, channels = len(out), state[_FLOOR:], len(readings)
     clean = gestures = quiet = 1e-30
@@ -113,7 +123,7 @@ def _follow(
     for k in range(classes):
         out[k] = first[k]
     if not (over < math.inf and quiet < math.inf):  # or NaN
-        return False, False, False, 1.0, 0.0
+        return False, False, False, False, 0.0
 
     noisiness = math.log(max(quiet + gestures - clean, 1e-6) / max(clean, 1e-6))
     noisiness = min(max(noisiness, -_MOST_OF_ONE_WINDOW), _MOST_OF_ONE_WINDOW)
@@ -142,7 +152,7 @@ def _follow(
     if not noisy:
         if rest == classes:
             _blend(out, twofold, gestures, state[_LASTING])
-        return False, False, False, raised, excess
+        return False, False, False, proven, excess
 
     # Signal above the floor is more likely a gesture, once the floor accounts for the noise.
     against_rest = 8 * math.log(over / _AT_FLOOR + 1e-9)
@@ -156,7 +166,7 @@ def _follow(
         out[k] = (share + quiet * (k == rest if rest < classes else 1 / classes)) / (
             gestures + quiet
         )
-    return True, quiet > best, only_noise or drowned, raised, excess
+    return True, quiet > best, only_noise or drowned, proven, excess
 
 
 @part

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from emgd.decoder.evidence import Evidence
-from emgd.decoder.jit import F32, kernel, part
+from emgd.decoder.jit import F32, bind, kernel, part
 from emgd.decoder.model import Control
 from emgd.decoder.noise import NoiseModel
 
@@ -26,7 +26,8 @@ class Novelty:
         ]
         self._noisy = False
         self.centres, self._limits = self._spaces[0]
-        self._mean = np.zeros(max(centres.shape[1] for centres, _ in self._spaces), np.float32)
+        mean = np.zeros(max(centres.shape[1] for centres, _ in self._spaces), np.float32)
+        self._distances = bind(_distances, mean, like=(mean, 0, self.centres))
         self._count = 0
 
     def restart(self) -> None:
@@ -39,7 +40,7 @@ class Novelty:
             self._noisy, self._count = evidence.noisy, 0
             self.centres, self._limits = self._spaces[self._noisy]
         self._count = count = min(self._count + 1, HORIZON)
-        alone, together = _distances(evidence.embedding, min(count, 3), self._mean, self.centres)
+        alone, together = self._distances(evidence.embedding, min(count, 3), self.centres)
         strangeness = alone / self._limits[0] if self._limits[0] else math.inf
         if not strangeness < 1:  # or NaN
             self.restart()
@@ -48,7 +49,7 @@ class Novelty:
 
 
 @kernel
-def _distances(embedding: F32, count: int, mean: F32, centres: F32) -> tuple[float, float]:
+def _distances(mean: F32, embedding: F32, count: int, centres: F32) -> tuple[float, float]:
     """Fold the window into the mean. Returns the squared distance of each to its nearest class."""
     for i in range(len(embedding)):
         mean[i] = embedding[i] if count == 1 else mean[i] + (embedding[i] - mean[i]) / count

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emgd.decoder.graph import read_graph
-from emgd.decoder.jit import F32, Ints, kernel
+from emgd.decoder.jit import F32, Ints, bind, kernel
 
 _DENSE, _ADJUST, _SOFTMAX = range(3)
 
@@ -61,7 +61,7 @@ class Perceptron:
         assert len(features) == len(self._memory[0])
         memory = np.concatenate(self._memory)
         tensors = {name: memory[at : at + width] for name, (at, width) in self._tensors.items()}
-        return partial(_run, features, np.array(self._steps, np.uint64), memory), tensors
+        return bind(_run, features, np.array(self._steps, np.uint64), memory), tensors
 
     def _shape(self, operand: F32 | str) -> tuple[int, ...]:
         if isinstance(operand, str):

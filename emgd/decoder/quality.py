@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from emgd.decoder.faults import channel_fault
 from emgd.decoder.jit import F32, F64, Ints
 from emgd.decoder.kind import LOWEST_RATES, Kind, could_be_resting_envelope, kinds, overall, step_of
-from emgd.decoder.meter import HUM, MAINS, MAINS_HZ, POWER, Meter, meter_length
+from emgd.decoder.meter import HUM, MAINS, MAINS_HZ, POWER, meter_length, readings_of
 from emgd.decoder.signal_check import ENVELOPE_ROUGHNESS, looks_like_envelope
 from emgd.decoder.thresholds import FAULT_WITHOUT_MODEL, WARNING
 from emgd.errors import InputError
@@ -84,13 +84,16 @@ def _assess(
 
     length = meter_length(rate)
     pieces = x[len(x) % length :].reshape(-1, length).copy()
-    readings = Meter(rate, length, np.full(len(pieces), 1 / spread)).measure(pieces)
+    readings = readings_of(pieces, rate, length, 1 / spread)
     power = float(readings[:, POWER].mean())
     hum = float(readings[:, HUM].mean()) / power if power else 0.0
     mains = MAINS_HZ[round(np.average(readings[:, MAINS], weights=readings[:, HUM] + 1e-30))]
     # A quiet channel on a coarse converter has few values, and repeats its extremes innocently.
     coarse = np.ptp(x) < 32 * step_of(x)
-    clipping = 0.0 if coarse else (int(np.isin(x, (x.min(), x.max())).sum()) - 2) / len(x)
+    # Any signal reaches both extremes once, for as long as its device holds each sample.
+    innocent = 2 * len(x) / len(runs_of(x)[0])
+    at_extremes = int(np.isin(x, (x.min(), x.max())).sum())
+    clipping = 0.0 if coarse else max(at_extremes - innocent, 0) / len(x)
 
     figures = spread * power**0.5, hum, mains, clipping
     if code := _finding(x, rate, readings, hum, clipping):

@@ -12,7 +12,7 @@ import numpy as np
 from msgspec import Struct, structs
 
 from emgd.decoder.faults import Fault, channel_fault
-from emgd.decoder.jit import F64, Ints, kernel, part
+from emgd.decoder.jit import F64, Ints, bind, kernel, part
 from emgd.decoder.mains import Mains
 from emgd.decoder.meter import CLIPPED, HIGHEST, HUM, LOWEST, MEAN, POWER, ROUGHNESS, TONE, Meter
 from emgd.decoder.thresholds import FAULT_WITH_MODEL
@@ -181,10 +181,14 @@ class SignalCheck(Check):
         limits: tuple[ChannelLimits, ...],
         spare: tuple[int, ...],
     ) -> None:
-        self._meter, self._mains = meter, mains
-        self._removed_hum = mains.removed if mains else np.zeros(len(gain))
-        self._limits = np.array([structs.astuple(channel) for channel in limits], np.float64)
-        super().__init__(window, meter.readings, rate, gain, self._limits[:, _OFFSET], spare)
+        table = np.array([structs.astuple(channel) for channel in limits], np.float64)
+        super().__init__(window, meter.readings, rate, gain, table[:, _OFFSET], spare)
+        self._mains = mains
+        self._measure = meter.bind(window.raw, mains.cleaned if mains else None)
+        self._examine = bind(
+            _examine, meter.readings, mains.removed if mains else np.zeros(len(gain)),
+            window.unchanged, gain, table, self._baseline, self._findings, like=(0,),
+        )  # fmt: skip
 
     def _look(self) -> tuple[int, int, float]:
         window, mains, left_out = self._window, self._mains, self.left_out
@@ -195,11 +199,8 @@ class SignalCheck(Check):
                     window.refilter(channel)
         if mains:
             mains.update(window.count)
-        return _examine(
-            self._meter.measure(window.raw, mains.cleaned if mains else None), self._removed_hum,
-            window.unchanged, self._gain, self._limits, -1 if left_out is None else left_out,
-            self._baseline, self._findings,
-        )  # fmt: skip
+        self._measure()
+        return self._examine(-1 if left_out is None else left_out)
 
 
 @part
@@ -214,8 +215,8 @@ def looks_like_envelope(reading: F64, roughness: float) -> bool:
 
 @kernel
 def _examine(
-    readings: F64, removed_hum: F64, unchanged: Ints, gain: F64, limits: F64, left_out: int,
-    baseline: F64, findings: Ints,
+    readings: F64, removed_hum: F64, unchanged: Ints, gain: F64, limits: F64,
+    baseline: F64, findings: Ints, left_out: int,
 ) -> tuple[int, int, float]:  # fmt: skip
     """The gravest finding, its channel, and the activity, all without the channel `left_out`."""
     gravest, culprit, muscle = CLEAN, 0, 0.0

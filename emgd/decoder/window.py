@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from emgd.decoder.jit import F32, F64, Ints, ordered_kernel, part
+from emgd.decoder.jit import F32, F64, Ints, bind, ordered_kernel, part
 
 
 class Window:
@@ -31,7 +31,12 @@ class Window:
         # By channel: the first sample or the floor, then two delays a section.
         self._state = np.zeros((len(gain), 1 + 2 * len(self._sections)))
         self._state[: len(floor), 0] = floor
-        self._scratch = np.zeros(length)
+        filtering, row = (self._sections, np.zeros(length)), self.raw[0]
+        self._filter = bind(_filter, *filtering, like=(1.0, self._state[0], row, row))
+        self._take = bind(
+            _take, *filtering, self._gain, self._state, self.raw, self.filtered, self.unchanged,
+            hop, like=(self.raw, 0, 0, 0, 0),
+        )  # fmt: skip
         self.reset()
 
     def reset(self) -> None:
@@ -41,14 +46,11 @@ class Window:
 
     def advance(self, samples: F32) -> Iterator[None]:
         """Take in samples × channels, and pause at each complete window."""
-        start, total = 0, len(samples)
+        samples = np.ascontiguousarray(samples, np.float32)
+        start, (total, _) = 0, samples.shape
         while start < total:
             stop = min(start + self.needed, total)
-            _take(
-                samples, start, stop, self.length - self.needed, self.hop, self.count,
-                self._sections, self._gain, self._state, self._scratch,
-                self.raw, self.filtered, self.unchanged,
-            )  # fmt: skip
+            self._take(samples, start, stop, self.length - self.needed, self.count)
             self.count += stop - start
             self.needed -= stop - start
             start = stop
@@ -61,15 +63,13 @@ class Window:
         state, raw = self._state[channel], self.raw[channel]
         if len(self._sections):
             state[0], state[1:] = raw[0], 0
-        gain, filtered = self._gain[channel], self.filtered[channel]
-        _filter(raw, self._sections, gain, state, self._scratch, filtered)
+        self._filter(self._gain[channel], state, raw, self.filtered[channel])
 
 
 @ordered_kernel
 def _take(
-    samples: F32, start: int, stop: int, at: int, hop: int, count: int,
-    sections: F64, gain: F64, state: F64, scratch: F64,
-    raw: F32, filtered: F32, unchanged: Ints,
+    sections: F64, scratch: F64, gain: F64, state: F64, raw: F32, filtered: F32, unchanged: Ints,
+    hop: int, samples: F32, start: int, stop: int, at: int, count: int,
 ) -> None:  # fmt: skip
     length = raw.shape[1]
     end = at + stop - start
@@ -93,7 +93,7 @@ def _take(
         goes_on = held == len(fresh) and previous == fresh[-1]
         unchanged[channel] = held + (unchanged[channel] if goes_on else 0)
 
-        _filter(fresh, sections, gain[channel], state[channel], scratch, filtered[channel, at:end])
+        _filter(sections, scratch, gain[channel], state[channel], fresh, filtered[channel, at:end])
 
 
 @part
@@ -104,7 +104,7 @@ def _slide(row: F32, hop: int) -> None:
 
 
 @ordered_kernel
-def _filter(raw: F32, sections: F64, gain: float, state: F64, scratch: F64, out: F32) -> None:
+def _filter(sections: F64, scratch: F64, gain: float, state: F64, raw: F32, out: F32) -> None:
     """Biquads in transposed direct form II, in doubles because the poles lie close to 1."""
     # To a high-pass, taking off the first sample is the same as having seen it for ever.
     first = state[0]

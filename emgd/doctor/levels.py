@@ -48,10 +48,11 @@ class Levels(NamedTuple):
 def measure(samples: F32, spec: ModelSpec) -> Levels | None:
     """Of the loudest and the quietest stretch. None if the signal is too short, or not finite."""
     window, meter = spec.new_window(), spec.new_meter()
-    filtered = window.filtered if spec.hum else None
-    readings = np.array(
-        [meter.measure(window.raw, filtered).copy() for _ in window.advance(samples)]
-    )
+    read, by_window = meter.bind(window.raw, window.filtered if spec.hum else None), []
+    for _ in window.advance(samples):
+        read()
+        by_window.append(meter.readings.copy())
+    readings = np.array(by_window)
     span = spec.windows_in(1000 * STRETCH_S)
     if len(readings) < span or not np.isfinite(samples).all():
         return None

@@ -64,12 +64,12 @@ def fit_frontend(dataset: Dataset, recipe: Recipe) -> Windows:
     features = np.zeros((len(trials), len(extractor.values)))
     readings = np.zeros((len(trials), *meter.readings.shape))
     filtered = np.zeros((len(trials), *window.filtered.shape), np.float32)
+    measure = meter.bind(window.raw, window.filtered if recipe.robustness.hum else None)
     for row in _slide(window, signals):
         extractor.compute()
+        measure()
         features[row], filtered[row] = extractor.values, window.filtered
-        readings[row] = meter.measure(
-            window.raw, window.filtered if recipe.robustness.hum else None
-        )
+        readings[row] = meter.readings
     frontend = replace(frontend, features=blocks)
     examples = Examples(features, labels, trials, frontend.windows_in(recipe.fusion.steady_ms))
     return _without_pauses(Windows(frontend, classes, examples, filtered, readings))

@@ -10,7 +10,7 @@ from emgd.decoder import EVERYDAY, REST
 from emgd.decoder.features import Extractor, feature_names
 from emgd.decoder.features.base import Mask
 from emgd.decoder.jit import F32, F64
-from emgd.decoder.meter import HUM, POWER, Meter
+from emgd.decoder.meter import HUM, POWER, readings_of
 from emgd.decoder.model import Frontend
 from emgd.training.examples import Examples
 
@@ -98,8 +98,8 @@ class Windows:
             heights = filtered[..., -self.frontend.metered :].mean(2, np.float64).clip(min=0)
             return np.asarray(np.sqrt((heights**2).mean(1)))
         rows = filtered.reshape(-1, filtered.shape[2])
-        meter = Meter(self.frontend.rate, self.frontend.metered, np.ones(len(rows)))
-        return _activity(meter.measure(rows).reshape(*filtered.shape[:2], -1))
+        readings = readings_of(rows, self.frontend.rate, self.frontend.metered)
+        return _activity(readings.reshape(*filtered.shape[:2], -1))
 
     def _at_rest(self, power: F64) -> F64:
         if not self.is_rest.any():

@@ -9,7 +9,7 @@ WINDOWS = np.array([[0.5, 0.1, 0.4], [0.5, 0.1, 0.4], [0.001, 0.899, 0.1]])
 
 def fuse(name, windows):
     fused = np.zeros(windows.shape[1])
-    return FUSERS[name](windows, fused), fused
+    return FUSERS[name](windows, fused, len(windows)), fused
 
 
 @pytest.mark.parametrize(

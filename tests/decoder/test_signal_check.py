@@ -135,6 +135,11 @@ def test_level_hum_and_clipping_are_measured():
     assert (humming.clipping, clipped.clipping) == pytest.approx((0, 0.0455), abs=0.004)
 
 
+def test_a_device_that_repeats_its_samples_is_not_taken_to_clip():
+    held = np.random.default_rng(0).normal(0, 10, (100, 1)).repeat(10, axis=0)
+    assert assess(held, 1000)[0].clipping == 0
+
+
 def test_a_real_envelope_is_named(real_data):
     samples = np.loadtxt(real_data / "formats/myoware-envelope.csv", delimiter=",")[:, 1:]
     assert assess(samples, 250, "raw")[0].fault == "envelope"

@@ -84,12 +84,24 @@ def test_strong_noise_on_one_channel_gives_few_wrong_gestures(ganglion):
 
 @pytest.mark.parametrize(("floor", "doubt"), [(0.5, None), (5.0, "noise")])
 def test_over_a_floor_that_drowns_a_channel_no_gesture_is_believed(floor, doubt):
-    follower = Noise(NoiseModel((0.01, 0.01), (), ()), classes=2, rest=0, gate=0.2)
     readings, noisy_rest, noisy_gesture = np.zeros((2, COLUMNS)), *np.float32(np.eye(4)[2:])
-    for twofold, power in [(noisy_rest, floor)] * 30 + [(noisy_gesture, 4 * floor)] * 20:
+    model, twofold = NoiseModel((0.01, 0.01), (), ()), np.zeros(4, np.float32)
+    follower = Noise(model, twofold[2:], twofold, readings, rest=0, gate=0.2)
+    for twofold[:], power in [(noisy_rest, floor)] * 30 + [(noisy_gesture, 4 * floor)] * 20:
         readings[:, POWER], evidence = power, Evidence(None, None, power**0.5)
-        follower.update(twofold[2:], twofold, readings, evidence)
+        follower.update(evidence)
     assert evidence.doubt == doubt
+
+
+@pytest.mark.parametrize(("floor", "noisy"), [(0.01, False), (0.017, True)])
+def test_a_gesture_that_looks_slightly_noisy_is_so_only_if_rest_was_too(floor, noisy):
+    readings, twofold = np.zeros((2, COLUMNS)), np.zeros(4, np.float32)
+    follower = Noise(NoiseModel((0.01, 0.01), (), ()), twofold[:2], twofold, readings, 0, 0.2)
+    rest, gesture = (0.05, 0, 0.95, 0), (0, 0.08, 0, 0.92)
+    for twofold[:], power in [(rest, floor)] * 40 + [(gesture, 1.0)] * 100:
+        readings[:, POWER], evidence = power, Evidence(None, None, power**0.5)
+        follower.update(evidence)
+    assert evidence.noisy == noisy
 
 
 def test_noise_from_the_hands_own_motors_ends_with_the_gesture(armband):

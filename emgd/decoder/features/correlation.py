@@ -1,13 +1,12 @@
 """How alike neighbouring channels are, and their slopes. It changes little with effort."""
 
 import math
-from functools import partial
 
 import numpy as np
 from msgspec import Struct
 
 from emgd.decoder.features.base import TINY, ZERO, Mask, Step, neighbours
-from emgd.decoder.jit import F32, F64, Ints, kernel
+from emgd.decoder.jit import F32, F64, Ints, bind, kernel
 
 
 class Correlation(Struct, frozen=True, tag_field="kind", tag="correlation"):
@@ -22,7 +21,7 @@ class Correlation(Struct, frozen=True, tag_field="kind", tag="correlation"):
 
     def bind(self, window: F32, wanted: Mask, out: F32) -> Step:
         pairs = np.array(neighbours(len(window), self.reach), np.int64).reshape(-1, 2)
-        return partial(_correlate, window, pairs, np.zeros((len(window), 2)), out)
+        return bind(_correlate, window, pairs, np.zeros((len(window), 2)), out)
 
 
 @kernel

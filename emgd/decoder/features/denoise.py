@@ -5,7 +5,7 @@ from msgspec import Struct
 
 from emgd.decoder.features.base import ZERO, Mask, Step
 from emgd.decoder.features.wavelet import Wavelet
-from emgd.decoder.jit import F32, Ints, kernel
+from emgd.decoder.jit import F32, Ints, bind, kernel
 
 
 class Denoiser(Struct, frozen=True):
@@ -21,17 +21,20 @@ class Denoiser(Struct, frozen=True):
         lengths = self.wavelet.lengths(window.shape[1])
         bands = np.zeros((len(window), len(lengths), max(lengths)), np.float32)
         decompose = self.wavelet.bind(window, np.tile(wanted[:, None], len(lengths)), bands)
-        arguments = (
+        reconstruct = bind(
+            _reconstruct,
+            bands,
             np.flatnonzero(wanted),
             np.array(lengths, np.int64),
             np.array(self.thresholds, np.float32),
             np.array([self.low[::-1], self.high[::-1]], np.float32),
             np.zeros((2, max(lengths)), np.float32),
+            out,
         )
 
         def compute() -> None:
             decompose()
-            _reconstruct(bands, *arguments, out)
+            reconstruct()
 
         return compute
 

@@ -4,13 +4,11 @@ Envelopes are cubic splines through the extrema, mirrored at the window's edges 
 Flandrin and Gonçalvès do. The modes equal those of the EMD-signal package.
 """
 
-from functools import partial
-
 import numpy as np
 from msgspec import Struct
 
 from emgd.decoder.features.base import Mask, Step
-from emgd.decoder.jit import F32, F64, Ints, kernel
+from emgd.decoder.jit import F32, F64, Ints, bind, kernel
 
 _MIRRORED = 4
 """Extrema reflected past each edge: two for each envelope."""
@@ -31,7 +29,7 @@ class Emd(Struct, frozen=True, tag_field="kind", tag="emd"):
 
     def bind(self, window: F32, wanted: Mask, bands: F32) -> Step:
         samples = window.shape[1]
-        return partial(
+        return bind(
             _decompose,
             window,
             (wanted * np.arange(1, self.modes + 1)).max(1),

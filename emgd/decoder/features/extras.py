@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emgd.decoder.features.base import TINY, ZERO, Step
-from emgd.decoder.jit import F32, F64, Ints, kernel
+from emgd.decoder.jit import F32, F64, Ints, bind, kernel
 
 
 class Family(NamedTuple):
@@ -89,15 +89,16 @@ def _difference(x: F32, i: int, order: int) -> np.float32:
 
 def _bind_tones(bands: F32, lengths: Ints, thresholds: F32, rows: Ints, out: F64) -> Step:
     """NumPy transforms any length. Padding would make the three largest bins one peak's flanks."""
-    work = [
-        (bands[row, : lengths[row]], np.zeros(lengths[row] // 2 + 1, np.complex64), out[row])
-        for row in rows
-    ]
+    work = []
+    for row in rows:
+        spectrum = np.zeros(lengths[row] // 2 + 1, np.complex64)
+        find_largest = bind(_three_largest, spectrum, out[row])
+        work.append((bands[row, : lengths[row]], spectrum, find_largest))
 
     def compute() -> None:
-        for x, spectrum, largest in work:
+        for x, spectrum, find_largest in work:
             np.fft.rfft(x, out=spectrum)
-            _three_largest(spectrum, largest)
+            find_largest()
 
     return compute
 
@@ -114,7 +115,7 @@ def _three_largest(spectrum: NDArray[np.complex64], out: F64) -> None:
 
 
 def _binder(function: Callable[..., None], *fixed: int) -> Callable[..., Step]:
-    return partial(partial, function, *fixed)
+    return partial(bind, function, *fixed)
 
 
 def _of_difference(order: int, suffix: str) -> tuple[Family, Family]:

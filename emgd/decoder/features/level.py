@@ -1,12 +1,11 @@
 """The logarithm of each envelope's height over its floor."""
 
 import math
-from functools import partial
 
 from msgspec import Struct
 
 from emgd.decoder.features.base import Mask, Step
-from emgd.decoder.jit import F32, kernel
+from emgd.decoder.jit import F32, bind, kernel
 
 
 class Level(Struct, frozen=True, tag_field="kind", tag="level"):
@@ -17,7 +16,7 @@ class Level(Struct, frozen=True, tag_field="kind", tag="level"):
         return [f"ch{channel + 1}.level" for channel in range(channels)]
 
     def bind(self, window: F32, wanted: Mask, out: F32) -> Step:
-        return partial(_levels, window, self.knee, out)
+        return bind(_levels, window, self.knee, out)
 
 
 @kernel

@@ -5,13 +5,12 @@ that; the asymmetry and peakedness of the signal's slope and curvature keep it.
 """
 
 import math
-from functools import partial
 
 import numpy as np
 from msgspec import Struct
 
 from emgd.decoder.features.base import TINY, ZERO, Mask, Step
-from emgd.decoder.jit import F32, kernel, part
+from emgd.decoder.jit import F32, bind, kernel, part
 
 _OF_SIGNAL = ("root_mav", "slope_root_mav", "asymmetry", "crossings", "slope_crossings")
 _OF_OCTAVE = tuple(
@@ -31,7 +30,7 @@ class Shape(Struct, frozen=True, tag_field="kind", tag="shape"):
 
     def bind(self, window: F32, wanted: Mask, out: F32) -> Step:
         scratch = np.zeros((2, window.shape[1]), np.float32)
-        return partial(_shape, window, self.octaves, scratch, out.reshape(len(window), -1))
+        return bind(_shape, window, self.octaves, scratch, out.reshape(len(window), -1))
 
 
 @kernel

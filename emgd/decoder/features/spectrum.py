@@ -1,14 +1,13 @@
 """Log power in frequency bands, and the complex coherence of neighbouring channels."""
 
 import math
-from functools import partial
 
 import numpy as np
 from msgspec import Struct
 
 from emgd.decoder.features.base import TINY, ZERO, Mask, Step, neighbours
 from emgd.decoder.features.fft import bit_reversal, fft, padded_length, twiddles
-from emgd.decoder.jit import F32, Ints, kernel, part
+from emgd.decoder.jit import F32, Ints, bind, kernel, part
 
 
 class Spectrum(Struct, frozen=True, tag_field="kind", tag="spectrum"):
@@ -33,7 +32,7 @@ class Spectrum(Struct, frozen=True, tag_field="kind", tag="spectrum"):
         length = padded_length(samples)
         from_edge = np.minimum(np.arange(samples) + 0.5, np.arange(samples, 0, -1) - 0.5)
         fade = np.minimum(from_edge / max(self.taper * samples / 2, 0.5), 1)
-        return partial(
+        return bind(
             _spectrum,
             window,
             (np.sin(np.pi / 2 * fade) ** 2).astype(np.float32),

@@ -7,11 +7,11 @@ or a family in extras.py, where it costs the models that do not use it nothing.
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from emgd.decoder import jit
 from emgd.decoder.features.base import ONE, TINY, ZERO, Mask, Step
 from emgd.decoder.features.extras import FAMILIES
 from emgd.decoder.jit import F32, F64, Ints, kernel
@@ -77,7 +77,7 @@ def bind(
     chosen = [STATISTICS[name] for name in names]
     passes = np.bitwise_or.reduce(wanted * np.array([s.passes for s in chosen], np.int64), axis=1)
     columns = np.array([(s.slot, logarithms and s.amplitude) for s in chosen], np.int64)
-    return [*steps, partial(_describe, bands, lengths, thresholds, passes, columns, slots, out)]
+    return [*steps, jit.bind(_describe, bands, lengths, thresholds, passes, columns, slots, out)]
 
 
 @kernel

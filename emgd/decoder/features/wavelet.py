@@ -1,12 +1,10 @@
 """The discrete wavelet transform, equal to PyWavelets' `wavedec` in its symmetric mode."""
 
-from functools import partial
-
 import numpy as np
 from msgspec import Struct
 
 from emgd.decoder.features.base import Mask, Step
-from emgd.decoder.jit import F32, Ints, kernel
+from emgd.decoder.jit import F32, Ints, bind, kernel
 
 
 class Wavelet(Struct, frozen=True, tag_field="kind", tag="wavelet"):
@@ -31,7 +29,7 @@ class Wavelet(Struct, frozen=True, tag_field="kind", tag="wavelet"):
         # Reversed, so that the convolution reads forwards.
         taps = np.array([self.low[::-1], self.high[::-1]], np.float32)
         phases = np.zeros((2, bands.shape[2] + len(self.low)), np.float32)
-        return partial(_decompose, window, depths, taps, phases, bands)
+        return bind(_decompose, window, depths, taps, phases, bands)
 
 
 @kernel
