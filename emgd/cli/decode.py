@@ -17,7 +17,7 @@ from emgd.decoder import Decoder
 from emgd.decoder.model import read_model
 from emgd.errors import InputError
 from emgd.files import model_file
-from emgd.protocol.messages import encode_message, message_of
+from emgd.protocol.messages import encode, message_of
 from emgd.recordings import check_fit, check_unit, open_recording
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
                 faults.add(decision.fault)
                 log.warning("at %.2f s, %s", seconds, decision.cause)
             message = message_of(decision, decoder.classes, seq=count, time=seconds)
-            sys.stdout.write(f"{encode_message(message).decode()}\n")
+            sys.stdout.write(f"{encode(message).decode()}\n")
             count += 1
     if not count:
         raise InputError(

@@ -75,7 +75,7 @@ class _Daemon:
         if config.private:
             check_private(config.private)
         own = config.private or config.publish
-        # Sockets first: a second daemon is refused at once, and subscribers join during warm-up.
+        # Sockets first: a second daemon is refused at once, and subscribers join meanwhile.
         self._publisher = resources.enter_context(closing(Publisher(own, config.curve)))
         self._server = resources.enter_context(closing(ControlServer(own, self._handle)))
         binds = self._publisher.bind, self._server.bind

@@ -12,14 +12,13 @@ from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
-from emgd.client import Message
 from emgd.daemon.lock import Lock
 from emgd.daemon.outputs import Output
 from emgd.decoder import Decision, Decoder
 from emgd.decoder.faults import Fault
 from emgd.errors import EmgdError, InputError
 from emgd.protocol import faults
-from emgd.protocol.messages import message_of
+from emgd.protocol.messages import Outgoing, message_of
 from emgd.protocol.reasons import HELD, LOCKED, MISFIT
 from emgd.rates import MEASURED_RATE_TOLERANCE, rate_is_off
 from emgd.stream.age import MAX_AGE_S
@@ -59,7 +58,7 @@ class DecodeLoop:
         self.decoder: Decoder | None = None
         self.misfit = False
         """Whether the electrodes seem to have moved, so that no decision can be trusted."""
-        self.last: Message | None = None
+        self.last: Outgoing | None = None
         self.fault: Fault | None = None
         """That of the last message."""
         self.sent = 0
@@ -185,7 +184,7 @@ class DecodeLoop:
 
     def send_fault(self, fault: Fault) -> None:
         classes = self.decoder.classes if self.decoder else ()
-        message = Message(
+        message = Outgoing(
             seq=self.sent,
             time=time.time(),
             sample=self._feed.taken,
@@ -265,7 +264,7 @@ class DecodeLoop:
         self._send(message, Fault(decision.fault, decision.cause or "") if decision.fault else None)
         self.latencies.append(message.latency_ms)
 
-    def _send(self, message: Message, fault: Fault | None) -> None:
+    def _send(self, message: Outgoing, fault: Fault | None) -> None:
         self.sent += 1
         if self._holds:
             self._run_down_holds(self._clock() - self._sent_at)

@@ -4,16 +4,15 @@ import socket
 from contextlib import suppress
 from typing import Protocol
 
-from emgd.client import Message
 from emgd.daemon.config import LibemgConfig, LslConfig
 from emgd.decoder import REST
 from emgd.errors import InputError, unknown
 from emgd.protocol.endpoint import instance_name
-from emgd.protocol.messages import encode_message
+from emgd.protocol.messages import Outgoing, encode
 
 
 class Output(Protocol):
-    def send(self, message: Message) -> None:
+    def send(self, message: Outgoing) -> None:
         """Called by one thread at a time, which may be acquisition's, so it must not block."""
 
 
@@ -30,9 +29,9 @@ class LslOutput:
         self._now = pylsl.local_clock
         self._outlet = pylsl.StreamOutlet(info)
 
-    def send(self, message: Message) -> None:
+    def send(self, message: Outgoing) -> None:
         arrival = self._now() - message.latency_ms / 1000
-        self._outlet.push_sample([encode_message(message).decode()], arrival)
+        self._outlet.push_sample([encode(message).decode()], arrival)
 
 
 class LibemgOutput:
@@ -59,14 +58,14 @@ class LibemgOutput:
             if name not in classes and not _is_rest(name):
                 raise unknown("gesture in libemg.classes", name, classes)
 
-    def send(self, message: Message) -> None:
+    def send(self, message: Outgoing) -> None:
         with suppress(OSError):  # Nobody may be listening, or the network may be down.
             self._socket.sendto(self._datagram(message).encode(), self._address)
 
     def close(self) -> None:
         self._socket.close()
 
-    def _datagram(self, message: Message) -> str:
+    def _datagram(self, message: Outgoing) -> str:
         order = list(self._config.classes or message.probabilities)
         if not any(map(_is_rest, order)):
             order.append(REST)

@@ -6,13 +6,12 @@ from contextlib import ExitStack
 
 import zmq
 
-from emgd.client import Message
 from emgd.daemon.config import CurveConfig
 from emgd.daemon.flood_guard import FloodGuard
 from emgd.errors import InputError
 from emgd.keys import read_key_pair, read_public_key
 from emgd.protocol.endpoint import InUse, bind_address, check_vacant, is_local, socket_file
-from emgd.protocol.messages import STATUS_TOPIC, decision_topic, encode, encode_message
+from emgd.protocol.messages import STATUS_TOPIC, Outgoing, decision_topic, encode
 from emgd.protocol.status import Status
 
 log = logging.getLogger(__name__)
@@ -67,8 +66,8 @@ class Publisher:
                 endpoint,
             )
 
-    def send(self, message: Message) -> None:
-        self._socket.send(decision_topic(message.state, message.gesture) + encode_message(message))
+    def send(self, message: Outgoing) -> None:
+        self._socket.send(decision_topic(message.state, message.gesture) + encode(message))
         self._flood_guard.check()
 
     def send_status(self, status: Status) -> None:

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 
-from msgspec.structs import astuple
-
 from emgd.daemon.journal import Journal
 from emgd.daemon.loop import DecodeLoop
 from emgd.daemon.refitter import Refitter
@@ -16,7 +14,7 @@ from emgd.decoder.fusers import RESTART
 from emgd.errors import unknown
 from emgd.protocol import faults
 from emgd.protocol.reasons import HELD, LOCKED, MISFIT, REASONS
-from emgd.protocol.status import Latency, Losses, ModelStatus, Status, Tradeoff
+from emgd.protocol.status import Latency, Losses, ModelStatus, Status
 from emgd.sources.base import Cueable
 from emgd.stream.feed import Feed
 from emgd.text import encodable
@@ -120,5 +118,5 @@ def _describe(decoder: Decoder) -> ModelStatus:
         confidence=float(decoder.confidence),
         fuser=decoder.fuser,
         steadiness=float(decoder.steadiness) if restarts else None,
-        tradeoffs=tuple(Tradeoff(*astuple(each)) for each in decoder.spec.tradeoffs if restarts),
+        tradeoffs=decoder.spec.tradeoffs if restarts else (),
     )

@@ -20,6 +20,7 @@ from emgd.decoder.noise import NoiseModel
 from emgd.decoder.perceptron import Perceptron
 from emgd.decoder.profile import Profile
 from emgd.decoder.signal_check import ChannelLimits
+from emgd.decoder.tradeoff import Tradeoff
 from emgd.decoder.window import Window
 from emgd.errors import InputError
 
@@ -52,14 +53,6 @@ class Control(Struct, frozen=True):
     everyday: int | None = None
     """The class that never moves the hand."""
     steadiness: float = 0.2
-
-
-class Tradeoff(Struct, frozen=True):
-    """What one steadiness gave on held-out training trials."""
-
-    steadiness: float
-    follow_ms: float | None
-    wrong: float
 
 
 class Frontend(Struct, frozen=True):
@@ -164,6 +157,15 @@ class Model(NamedTuple):
     session: onnxruntime.InferenceSession
     perceptron: Perceptron | None
     """The same graph, if it is one that a kernel can run."""
+
+
+def metadata_of(spec: ModelSpec) -> dict[str, str]:
+    """For a file that is then to be sealed."""
+    return {
+        VERSION: str(FORMAT_VERSION),
+        SPEC: msgspec.json.encode(spec).decode(),
+        DIGEST: UNSEALED,
+    }
 
 
 def seal(unsealed: bytes) -> bytes:

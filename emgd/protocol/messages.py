@@ -1,6 +1,7 @@
 """What goes on the wire: a topic, a space, a JSON object. See docs/reference/messages.md."""
 
 import re
+from dataclasses import asdict
 from functools import lru_cache
 from typing import get_args
 
@@ -18,6 +19,23 @@ _UNFIT_FOR_A_TOPIC = re.compile(r"[\s%\x00-\x1f\x7f-\x9f]")
 encode = msgspec.json.Encoder().encode
 
 
+class Outgoing(msgspec.Struct, tag_field="v", tag=1, gc=False):
+    """A client's `Message`, in a form that is several times as quick to make and to encode."""
+
+    seq: int
+    time: float
+    sample: int
+    state: State
+    gesture: str | None = None
+    confidence: float = 0.0
+    speed: float = 0.0
+    probabilities: dict[str, float] = {}
+    fault: str | None = None
+    latency_ms: float = 0.0
+    age_ms: float = 0.0
+    reason: str | None = None
+
+
 def message_of(
     decision: Decision,
     classes: tuple[str, ...],
@@ -26,16 +44,16 @@ def message_of(
     origin: int = 0,
     latency_s: float = 0.0,
     age_s: float = 0.0,
-) -> Message:
+) -> Outgoing:
     """`origin` is the stream's count of samples at which the decoder's own count began."""
-    return Message(
+    return Outgoing(
         seq=seq,
         time=time,
         sample=origin + decision.sample,
         state=decision.state,
         gesture=decision.gesture,
-        confidence=float(decision.confidence),
-        speed=float(decision.speed),
+        confidence=decision.confidence,
+        speed=decision.speed,
         probabilities=dict(zip(classes, decision.probabilities.tolist(), strict=True)),
         fault=decision.fault,
         latency_ms=int(latency_s * 1e6) / 1000,
@@ -45,8 +63,8 @@ def message_of(
 
 
 def encode_message(message: Message) -> bytes:
-    """The format's version, and then the keys in the order of `Message`."""
-    return b'{"v":1,' + encode(message)[1:]
+    """One that was received, as the daemon sent it."""
+    return encode(Outgoing(**asdict(message)))
 
 
 @lru_cache(maxsize=256)

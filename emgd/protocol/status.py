@@ -6,15 +6,8 @@ from typing import Self
 
 from msgspec import Struct
 
+from emgd.decoder.tradeoff import Tradeoff
 from emgd.sources.base import StreamInfo
-
-
-class Tradeoff(Struct, frozen=True):
-    """What one steadiness gave on the wearer's own trials, each held out from training."""
-
-    steadiness: float
-    follow_ms: float | None
-    wrong: float
 
 
 class ModelStatus(Struct, frozen=True):

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-import msgspec
 import numpy as np
 import onnx
 from msgspec.structs import replace
@@ -52,10 +51,5 @@ def refittable(path: Path, trials: Callable[[], Iterable[Trial]]) -> model.Model
 def save(source: Path, spec: model.ModelSpec, destination: Path) -> None:
     """The networks of `source`, untouched, with these settings."""
     graph = onnx.load_from_string(source.read_bytes())
-    metadata = {
-        model.VERSION: str(model.FORMAT_VERSION),
-        model.SPEC: msgspec.json.encode(spec).decode(),
-        model.DIGEST: model.UNSEALED,
-    }
-    onnx.helper.set_model_props(graph, metadata)
+    onnx.helper.set_model_props(graph, model.metadata_of(spec))
     write_atomically(destination, model.seal(graph.SerializeToString(deterministic=True)))

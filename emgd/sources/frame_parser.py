@@ -35,6 +35,7 @@ class FrameParser:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
+        self._row = np.dtype((SAMPLE_TYPES[layout.kind], (layout.channels,)))
         self._reader = FrameReader()
         self._runs = Runs()
         self._expected: int | None = None
@@ -58,7 +59,7 @@ class FrameParser:
         return self._runs.take(self._decode, junk)
 
     def _decode(self, data: bytearray) -> NDArray[Any]:
-        return np.frombuffer(data, SAMPLE_TYPES[self.layout.kind]).reshape(-1, self.layout.channels)
+        return np.frombuffer(data, self._row)
 
     def _lost_before(self, counter: int) -> int:
         if self._expected is None:

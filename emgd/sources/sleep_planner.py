@@ -38,7 +38,7 @@ class SleepPlanner:
         self._waited, self._slept = elapsed - self._slept, 0.0
         if self.paused:
             self._steady_since = now
-        kept = math.exp(-elapsed / _MEMORY_SECONDS)
+        kept = _MEMORY_SECONDS / (_MEMORY_SECONDS + elapsed)
         self._samples = kept * self._samples + samples
         self._seconds = kept * self._seconds + elapsed
         usual_pace = self._samples / self._seconds

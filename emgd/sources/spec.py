@@ -97,7 +97,7 @@ class Request:
 
 def to_float32(samples: NDArray[Any]) -> NDArray[np.float32]:
     """What float32 cannot hold becomes infinity, which the decoder reports."""
-    if samples.dtype != np.float64:
+    if samples.dtype.type is not np.float64:
         return np.ascontiguousarray(samples, dtype=np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
         return np.ascontiguousarray(samples, dtype=np.float32)

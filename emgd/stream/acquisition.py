@@ -214,8 +214,7 @@ class Acquisition:
         if feed.received == self._received_before:
             return
         if lost / feed.rate > self._bridge_s:
-            meter = self._meter
-            if isinstance(meter, StampedMeter) and meter.excuses(lost, lost / feed.rate, now):
+            if self._meter.excuses(lost, lost / feed.rate, now):
                 return
             feed.losses["gaps"] += 1
             feed.interrupt(faults.GAP)

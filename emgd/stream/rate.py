@@ -50,6 +50,10 @@ class RateMeter:
         if now - self._began >= self._least_s:
             self.rate = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
 
+    def excuses(self, missing: int, seconds: float, now: float) -> bool:
+        """Whether these samples may never have been taken. Only the sender's time can tell."""
+        return False
+
     def restart(self) -> None:
         """After a silence, which says nothing of the rate. The last result stands meanwhile."""
         self._marks.clear()

@@ -15,20 +15,21 @@ class Ring:
         self._capacity = capacity
         # Unlike np.zeros, np.full touches every page now rather than on the way to a decision.
         self._samples = np.full((capacity, channels), 0, np.float32)
-        self._arrivals = np.full(capacity, 0, np.float64)
+        # On a cold core a list is quicker to fill than an array.
+        self._arrivals = [0.0] * capacity
 
     @property
     def oldest(self) -> int:
         return max(0, self.written - self._capacity)
 
     def write(self, samples: NDArray[np.float32], arrival: float) -> None:
-        at = self.written % self._capacity
-        while (end := at + len(samples)) > self._capacity:
-            self.write(samples[: self._capacity - at], arrival)
-            samples, at = samples[self._capacity - at :], 0
-        self._samples[at:end] = samples
-        self._arrivals[at:end] = arrival
-        self.written += end - at
+        done = 0
+        while done < len(samples):
+            at = self.written % self._capacity
+            count = min(len(samples) - done, self._capacity - at)
+            self._samples[at : at + count] = samples[done : done + count]
+            self._arrivals[at : at + count] = [arrival] * count
+            self.written, done = self.written + count, done + count
 
     def read(self, start: int, stop: int) -> NDArray[np.float32]:
         """A copy of samples `start` up to `stop`."""
@@ -41,4 +42,4 @@ class Ring:
         return np.concatenate((self._samples[at:], self._samples[: end - self._capacity]))
 
     def arrival(self, number: int) -> float:
-        return self._arrivals.item(number % self._capacity)
+        return self._arrivals[number % self._capacity]

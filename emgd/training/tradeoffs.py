@@ -12,7 +12,8 @@ from emgd.decoder.evidence import Evidence
 from emgd.decoder.features.base import Mask
 from emgd.decoder.gate import Gate
 from emgd.decoder.jit import F64
-from emgd.decoder.model import ModelSpec, Tradeoff
+from emgd.decoder.model import ModelSpec
+from emgd.decoder.tradeoff import Tradeoff
 from emgd.training.network import Network
 from emgd.training.validation import Validation
 from emgd.training.windows import Windows

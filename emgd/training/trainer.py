@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import msgspec
 from msgspec import structs
 from threadpoolctl import threadpool_limits
 
@@ -177,13 +176,7 @@ def train(
             noisy.export(graph)
             spec = structs.replace(spec, noise=noisy.model)
 
-    content = graph.serialise(
-        {
-            model.VERSION: str(model.FORMAT_VERSION),
-            model.SPEC: msgspec.json.encode(spec).decode(),
-            model.DIGEST: model.UNSEALED,
-        }
-    )
+    content = graph.serialise(model.metadata_of(spec))
     report(1.0, "done")
     return TrainedModel(model.seal(content), spec, validation, whole_trials, selection, kind)
 

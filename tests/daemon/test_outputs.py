@@ -7,19 +7,20 @@ import stat
 import sys
 import time
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
 import pytest
 import zmq
+from msgspec.structs import replace
 
 from emgd import InputError
-from emgd.client import Listener, Message
+from emgd.client import Listener
 from emgd.daemon.config import LibemgConfig, LslConfig
 from emgd.daemon.outputs import LibemgOutput, LslOutput
 from emgd.daemon.publisher import Publisher
 from emgd.keys import create_key_files
+from emgd.protocol.messages import Outgoing
 from emgd.sources.liblsl import load_pylsl
 from rig.daemon import PATIENCE_S, free_endpoint, free_port, start_daemon, wait_until
 
@@ -54,7 +55,7 @@ def read(client, *what):
 
 def decision(state, gesture=None, **probabilities):
     speed = 0.41 if gesture else 0.0
-    return Message(
+    return Outgoing(
         seq=0, time=1.5, sample=0, state=state, gesture=gesture, speed=speed,
         probabilities=probabilities or {"close": 0.1, "open": 0.8, "rest": 0.1},
     )  # fmt: skip

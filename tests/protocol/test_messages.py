@@ -1,4 +1,5 @@
 import json
+from dataclasses import asdict
 from urllib.parse import unquote
 
 import pytest
@@ -6,7 +7,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from emgd.client import Message
-from emgd.protocol.messages import decision_topic, encode_message
+from emgd.protocol.messages import Outgoing, decision_topic, encode, encode_message
 
 IDLE_STATES = ("rest", "uncertain", "fault")
 
@@ -41,9 +42,12 @@ def test_any_name_gives_a_topic_that_splits_and_decodes(name):
 
 
 def test_a_number_that_is_not_finite_never_reaches_the_wire():
-    message = Message(
+    message = Outgoing(
         seq=0, time=0, sample=0, state="fault", probabilities={"a": float("nan")}, speed=1e999
     )
-    assert json.loads(encode_message(message), parse_constant=pytest.fail)["probabilities"] == {
-        "a": None
-    }
+    assert json.loads(encode(message), parse_constant=pytest.fail)["probabilities"] == {"a": None}
+
+
+def test_what_is_sent_has_the_version_and_then_the_keys_of_a_clients_message():
+    message = Message(state="rest")
+    assert list(json.loads(encode_message(message)).items()) == [("v", 1), *asdict(message).items()]
