@@ -15,7 +15,9 @@ from emgd.protocol.hand import GripStatus, Posture
 REST_SPEED = 50.0  # there is no effort to follow
 SHOW_SPEED = 70.0
 TRAVEL_SECONDS = 0.5  # from open to closed at full speed, as the servo and Ability hands go
-CLOSED_FROM = 0.25  # of that travel. Short of it, a gesture that was misread as it began can yield
+# Of that travel. Short of it, a gesture that was misread as it began can yield. A slower hand gets
+# no longer, since it may meet a large object long before it has gone a quarter of its own way.
+CLOSED_FROM = 0.25
 NEXT_GRIP_SECONDS = 0.3
 
 

@@ -216,6 +216,8 @@ def _goal(motor: str, pose: Pose) -> float | None:
 
 
 def _check(options: TextOptions, motors: list[str], request: Request) -> None:
+    # A hand that is sent whole poses is not known to be at its last goal, so none is sent again.
+    moves_both = options.hold is not None and any(map(_is_mixed, options.move))
     for name, pose in request.poses.items():
         if not pose.line and not pose.only_turns and not set(motors) - {_WRIST}:
             raise InputError(
@@ -227,10 +229,15 @@ def _check(options: TextOptions, motors: list[str], request: Request) -> None:
                 f"nothing could stop the hand after the line for {name!r}. Set `hold` under "
                 '[options] to its stop command, or to "" to accept that it has none.'
             )
-        if pose.only_turns and options.hold is not None and any(map(_is_mixed, options.move)):
+        if pose.only_turns and moves_both:
             raise InputError(
                 f"{name!r} turns the wrist alone, but its line in `move` would move fingers too. "
                 "Give {wrist} a line of its own, or leave `hold` out."
+            )
+        if pose.wrist is None and not pose.line and moves_both:
+            raise InputError(
+                f"{name!r} leaves the wrist alone, but its line in `move` would turn it. "
+                "Give {wrist} a line of its own, give every pose a `wrist`, or leave `hold` out."
             )
     if options.palm_up == options.palm_down:
         raise InputError("under [options], palm_up and palm_down are the same. Make them differ.")

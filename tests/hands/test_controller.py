@@ -74,6 +74,15 @@ def test_a_gesture_that_is_misread_as_it_begins_yields_to_the_right_one():
     assert wearer.make("pinch") == PINCH
 
 
+def test_a_grip_is_kept_after_125_ms_even_on_a_slow_hand():
+    path = EXAMPLES["brunel"]
+    wearer = Wearer(read_map(load_hand_config(path), path))
+    wearer.make("fist", 0.12)
+    assert not wearer.rules.status.kept
+    wearer.make("fist", TICK)
+    assert wearer.rules.status.kept
+
+
 def test_a_held_gesture_may_add_fingers_to_a_grip():
     wearer = Wearer()
     wearer.make("pinch")

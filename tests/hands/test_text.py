@@ -203,3 +203,11 @@ def test_a_wrist_is_led_in_steps_from_the_middle_beside_still_fingers(device, co
 def test_a_line_that_cannot_turn_the_wrist_alone_is_refused(connect):
     with pytest.raises(InputError, match="a line of its own"):
         connect(Pose(wrist=0), move=["{index} {wrist}"], hold="STOP")
+
+
+def test_a_line_that_would_turn_the_wrist_unasked_is_refused(device, connect):
+    options = {"move": ["{index} {wrist}"], "hold": "STOP"}
+    with pytest.raises(InputError, match="'pinch' leaves the wrist alone"):
+        connect(PINCH, **options)
+    hand = connect(both := Pose(index=40, wrist=70), **options)
+    wait_until(lambda: hand.move(both, 1.0) or "40 70" in device.lines)
