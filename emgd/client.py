@@ -61,8 +61,10 @@ class Listener:
         server_key: _KeyFile | None = None,
         secret_key: _KeyFile | None = None,
     ) -> None:
-        options = _curve_options(server_key, secret_key)
-        options |= {zmq.LINGER: 0, zmq.IPV6: "[" in endpoint, zmq.SUBSCRIBE: b""}
+        self._connect(endpoint, _curve_options(server_key, secret_key))
+
+    def _connect(self, endpoint: str, curve: dict[Any, Any]) -> None:
+        options = curve | {zmq.LINGER: 0, zmq.IPV6: "[" in endpoint, zmq.SUBSCRIBE: b""}
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
         self._before_connecting()
         try:
@@ -108,6 +110,9 @@ class _TimedListener(Listener):
 
     delay: float | None = None
     """The most that a message takes on its way, once the handshake is over."""
+
+    def __init__(self, endpoint: str, curve: dict[Any, Any]) -> None:
+        self._connect(endpoint, curve)
 
     def _before_connecting(self) -> None:
         events = zmq.EVENT_CONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED
@@ -163,9 +168,8 @@ class Subscriber:
         self._emptied_at = _now()
         # Our clock minus the daemon's, on this connection's quickest message.
         self._clock_offset = math.inf
-        self._connect = partial(
-            _TimedListener, endpoint, server_key=server_key, secret_key=secret_key
-        )
+        # The keys are read once, so that a file that goes missing cannot stop a hand.
+        self._connect = partial(_TimedListener, endpoint, _curve_options(server_key, secret_key))
         self._listener = self._connect()
 
     def receive(self) -> Message:

@@ -262,6 +262,16 @@ def test_mistakes_are_named(tmp_path):
             Subscriber(**arguments)
 
 
+def test_key_files_that_go_missing_do_not_end_a_subscriber(tmp_path):
+    public, secret = create_key_files(tmp_path / "hand")
+    keys = {"server_key": public, "secret_key": secret}
+    with Subscriber(free_endpoint(), timeout=0.01, **keys) as subscriber:
+        public.unlink()
+        secret.unlink()
+        time.sleep(0.02)  # After a pause it connects anew.
+        assert subscriber.latest().fault == "silent"
+
+
 def test_it_needs_pyzmq_alone():
     program = "import sys, emgd.client, emgd.keys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
