@@ -8,6 +8,7 @@ from pathlib import Path
 
 from emgd.errors import InputError
 
+_MOST_LINKS = 40
 _CURES = {
     errno.ENOSPC: "Free some space on that disk.",
     errno.EDQUOT: "Free some space on that disk.",
@@ -29,25 +30,39 @@ def unreadable(path: object, error: OSError) -> InputError:
     return InputError(f"cannot read {path}: {error.strerror}. {cure_for(error, 'Check the path.')}")
 
 
-def write_atomically(path: Path, content: bytes | str, *, mode: int = 0o666) -> None:
+def write_atomically(
+    path: Path, content: bytes | str, *, mode: int = 0o666, through_links: bool = True
+) -> None:
     """Replace `path` so that a crash or a power cut leaves the old file or the new, whole."""
     data = content.encode() if isinstance(content, str) else content
-    draft = path.parent / f".emgd-{secrets.token_hex(6)}.part"
+    target = behind_own_links(path) if through_links else path
+    draft = target.parent / f".emgd-{secrets.token_hex(6)}.part"
     try:
         _refuse_special_file(path)
-        path.parent.mkdir(parents=True, exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
-        sync_folder(path.parent)
+        draft.replace(target)
+        sync_folder(target.parent)
     except OSError as error:
         cure = cure_for(error, "Choose a file in a writable folder.")
         raise InputError(f"cannot write {path}: {error.strerror}. {cure}") from error
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def behind_own_links(path: Path) -> Path:
+    """The file that a write replaces. Another user's link is not followed, or the daemon's user
+    could have `sudo emgd` overwrite any file."""
+    with suppress(OSError):  # It is no link.
+        for _ in range(_MOST_LINKS):
+            if path.lstat().st_uid != os.geteuid():
+                break
+            path = path.parent / path.readlink()
+    return path
 
 
 def sync_folder(folder: Path) -> None:
@@ -67,7 +82,7 @@ def check_writable(path: Path, suffix: str) -> None:
     file, as when two arguments were swapped."""
     try:
         _refuse_special_file(path)
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        folder = next(filter(Path.exists, behind_own_links(path).absolute().parents))
         writable = not path.is_dir() and folder.is_dir() and os.access(folder, os.W_OK)
         foreign = path.exists() and path.suffix.lower() != suffix and path.stat().st_size > 0
     except OSError:

@@ -12,7 +12,7 @@ import msgspec
 import msgspec.inspect
 
 from emgd.errors import InputError, unknown
-from emgd.files import cure_for
+from emgd.files import unreadable
 
 log = logging.getLogger(__name__)
 
@@ -50,8 +50,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        cure = cure_for(error, "Check the path.")
-        raise InputError(f"cannot read {path}: {error.strerror}. {cure}") from error
+        raise unreadable(path, error) from error
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over 1 MiB, too large for a settings file. Check the path.")
     if not data:

@@ -26,7 +26,7 @@ from msgspec.structs import replace
 from emgd.calibration.plan import Plan
 from emgd.calibration.trials import missing_trials
 from emgd.errors import EmgdError, InputError
-from emgd.files import demo_model, write_atomically
+from emgd.files import behind_own_links, demo_model, unreadable, write_atomically
 
 VERSION = 2
 """Version 1 has no positions and no everyday movement."""
@@ -186,11 +186,13 @@ class Archive:
     def use(self, number: int | None) -> None:
         """Make this calibration's model the one in use. None leaves no model."""
         if number is None:
-            self.model.unlink(missing_ok=True)
+            behind_own_links(self.model).unlink(missing_ok=True)
         elif (content := _content(self.model_of(number))) is None:
             raise EmgdError(f"{self.model_of(number)} has gone. Calibrate again.")
         else:
-            write_atomically(self.model, content)
+            # A link to one of the kept models must not be written through.
+            is_kept = self.model.resolve().is_relative_to(self.folder.resolve())
+            write_atomically(self.model, content, through_links=not is_kept)
 
     def finish(self, calibration: Calibration, score: Score, *, undecided: bool) -> Calibration:
         return self._write(replace(calibration, score=score, undecided=undecided, time=time.time()))
@@ -245,4 +247,4 @@ def _content(path: Path) -> bytes | None:
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from error
+        raise unreadable(path, error) from error
