@@ -14,11 +14,10 @@ from pathlib import Path
 
 from emgd.cli.values import CHANNELS, add_seconds, config_flags
 from emgd.client import DEFAULT_ENDPOINT
-from emgd.daemon.config import Config, load_config
+from emgd.daemon.config import read_config
 from emgd.doctor.checkup import Checkup
 from emgd.doctor.findings import Report
 from emgd.errors import InputError
-from emgd.files import model_file
 
 SHORTEST_S, LONGEST_S = 1, 600
 
@@ -43,12 +42,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"give --seconds from {SHORTEST_S} to {LONGEST_S}, not {args.seconds:g}.")
     if args.channels is not None and not (args.source or args.config):
         raise InputError("--channels picks from a source. Name one with --source.")
-    flags = config_flags(args)
-    if args.config:
-        config = load_config(args.config, flags)
-    else:
-        flags["model"] = args.model and str(model_file(args.model))
-        config = Config(**{key: value for key, value in flags.items() if value is not None})
+    config = read_config(args.config, config_flags(args))
 
     report = Report()
     Checkup(config, args.seconds).run(report, latency=not args.no_latency)

@@ -9,7 +9,7 @@ import os
 from pathlib import Path
 
 from emgd.cli.values import DAEMON
-from emgd.daemon.config import default_state_dir, load_config
+from emgd.daemon.config import default_state_dir, read_config
 from emgd.daemon.lock_file import LockFile
 from emgd.errors import EmgdError, InputError
 from emgd.protocol.control import ControlClient, DaemonAbsent
@@ -27,8 +27,7 @@ def find(args: argparse.Namespace) -> tuple[ControlClient, str]:
     """The daemon, and its state folder."""
     if not args.config:
         return ControlClient(args.daemon), default_state_dir()
-    # The file need not name these two, since the daemon may have been given them as flags.
-    config = load_config(args.config, {"model": "any", "source": "any"})
+    config = read_config(args.config)
     return ControlClient(config.private or config.publish), config.state_dir
 
 

@@ -26,7 +26,7 @@ from pathlib import Path
 
 from emgd.cli.values import DAEMON, add_key_arguments
 from emgd.client import Listener
-from emgd.daemon.config import load_config
+from emgd.daemon.config import read_config
 from emgd.files import demo_model
 from emgd.protocol.child import ChildDaemon
 from emgd.protocol.control import ControlClient
@@ -54,9 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from emgd.web.server import serve
 
-    # Only its endpoint and its state folder matter here, so it need name no model or source.
-    unneeded = {"model": "-", "source": "-"}
-    config = load_config(args.config, unneeded | {"publish": None if args.config else args.daemon})
+    config = read_config(args.config, {"publish": None if args.config else args.daemon})
     found_at = config.private or _reachable(config.publish)
     with (
         ending_like_ctrl_c(),

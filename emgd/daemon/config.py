@@ -55,6 +55,18 @@ class Config(Settings, frozen=True):
 
 
 def load_config(path: Path | None, flags: Mapping[str, Any] | None = None) -> Config:
+    """As `read_config`, with all that a daemon needs to start."""
+    config = read_config(path, flags)
+    for key, example in (("model", "me.onnx"), ("source", "serial:/dev/ttyACM0")):
+        if not getattr(config, key):
+            raise InputError(
+                f'no {key} is named. Give --{key} {example}, or {key} = "{example}" in the file '
+                "that --config names."
+            )
+    return config
+
+
+def read_config(path: Path | None, flags: Mapping[str, Any] | None = None) -> Config:
     """The file's settings, if any, under those of `flags` that are not None. Paths are absolute."""
     given = {key: value for key, value in (flags or {}).items() if value is not None}
     config = load_settings(path, Config) if path else Config()
@@ -64,12 +76,6 @@ def load_config(path: Path | None, flags: Mapping[str, Any] | None = None) -> Co
     if given.get("publish", config.publish) != config.publish:
         given["private"] = None  # This is a second daemon, and must not take the hand's socket.
     config = _anchored(replace(config, **given), Path())
-    for key, example in (("model", "me.onnx"), ("source", "serial:/dev/ttyACM0")):
-        if not getattr(config, key):
-            raise InputError(
-                f'no {key} is named. Give --{key} {example}, or {key} = "{example}" in the file '
-                "that --config names."
-            )
     if config.channels and len(set(config.channels)) < len(config.channels):
         raise InputError(f"{path}: channels names one channel twice. Name each once.")
     return config if config.state_dir else replace(config, state_dir=default_state_dir())
