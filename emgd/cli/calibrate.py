@@ -32,7 +32,7 @@ from emgd.client import DEFAULT_ENDPOINT
 from emgd.errors import EmgdError, InputError
 from emgd.protocol.control import ControlClient
 from emgd.signals import ending_like_ctrl_c
-from emgd.text import show
+from emgd.text import encodable, show
 
 DEFAULT_MODEL = Path("me.onnx")
 
@@ -224,7 +224,13 @@ def _checked_recipe(name: str) -> str:
     from emgd.training import load_recipe
 
     load_recipe(name)
-    return str(Path(name).absolute()) if Path(name).is_file() else name
+    kept = str(Path(name).absolute()) if Path(name).is_file() else name
+    if encodable(kept) != kept:
+        raise InputError(
+            f"the path {encodable(kept)} is not UTF-8, so a calibration cannot keep it. "
+            "Rename the recipe, or move it to another folder."
+        )
+    return kept
 
 
 def _resumable(archive: Archive) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from emgd.cli import main
+from emgd.files import bundled
 from emgd.recordings import RecordingWriter, load_dataset, open_recording
 from emgd.sources.sim import SimulatedArm
 from rig.daemon import start_daemon, wait_until
@@ -124,6 +125,15 @@ def test_a_mistake_gets_one_message_and_leaves_nothing(tmp_path, capsys, command
     assert message in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["kept.csv"]
     assert (tmp_path / "kept.csv").read_text() == "1,2\n"
+
+
+def test_a_recipe_whose_path_is_not_utf_8_is_refused_in_words(tmp_path, capsys):
+    (recipe := tmp_path / "caf\udce9.toml").write_bytes(
+        (bundled("models") / "default.toml").read_bytes()
+    )
+    assert main(["calibrate", "--source", "sim:", "--recipe", recipe.name, *BRIEFLY]) == 2
+    assert "is not UTF-8" in capsys.readouterr().err
+    assert list(tmp_path.iterdir()) == [recipe]
 
 
 def test_a_rate_must_be_positive(capsys):
