@@ -1,12 +1,11 @@
 """The options of every command that reads recordings."""
 
 import argparse
-import codecs
 from dataclasses import fields
 
 from emgd.cli.values import rate
 from emgd.errors import InputError
-from emgd.recordings.options import ReadOptions
+from emgd.recordings.options import ReadOptions, known_encoding
 from emgd.text import parse_numbers
 
 
@@ -55,9 +54,6 @@ def _positions(text: str) -> tuple[int, ...]:
 
 def _encoding(name: str) -> str:
     try:
-        "".encode(name)
-    except LookupError as error:
-        raise argparse.ArgumentTypeError(
-            f"{name!r} is not a known encoding. Try utf-8, utf-16, cp1252 or cp1251."
-        ) from error
-    return codecs.lookup(name).name
+        return known_encoding(name)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error

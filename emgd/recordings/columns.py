@@ -115,6 +115,14 @@ class Columns:
         name = self._columns[index].name
         return f"column {index + 1} ({name})" if name else f"column {index + 1}"
 
+    def leave_labels_unread(self) -> None:
+        """For a format whose signals are never read as labels."""
+        if self._options.labels:
+            self._cautions.append(
+                f"--labels only leaves {self.title(self.labels[0])} out, since labels are not "
+                "read from this format's signals. To use it, export the recording as CSV"
+            )
+
     def watch_for_gaps(self, numeric: Collection[int]) -> tuple[int, GapWatch] | None:
         """The first of the `numeric` columns that is a time or counter, and a fresh watch on it."""
         clocks = [index for index in self._clocks() if index in numeric]

@@ -1,6 +1,9 @@
 """What a user can tell the readers, where the files do not say it themselves."""
 
+import codecs
 from dataclasses import dataclass
+
+from emgd.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -26,3 +29,14 @@ class ReadOptions:
     rest: str | None = None
     ignore: tuple[str, ...] = ()
     """Classes to leave out."""
+
+
+def known_encoding(name: str) -> str:
+    """Its usual name."""
+    try:
+        "".encode(name)
+    except (LookupError, ValueError) as error:
+        raise InputError(
+            f"{name!r} is not a known encoding. Try utf-8, utf-16, cp1252 or cp1251."
+        ) from error
+    return codecs.lookup(name).name

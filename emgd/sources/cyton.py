@@ -58,7 +58,7 @@ class CytonSource:
                 parser.rate,
                 "uV",
                 rails,
-                counted=True,
+                counted=True,  # Its byte goes round in 1.02 s, and so long a silence reopens it.
             )
         )
         for number in range(1, parser.channels + 1):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from emgd.errors import InputError
 from emgd.recordings import ReadOptions, Recording, open_recording
+from emgd.recordings.options import known_encoding
 from emgd.sources.base import Chunk, StreamInfo
 from emgd.sources.pacing import Pacer
 from emgd.sources.spec import Rate, Request, to_float32
@@ -39,18 +40,12 @@ class FileSource:
     def __init__(self, request: Request) -> None:
         self._request = request
         self._options = options = request.parse_options(FileOptions)
-        try:
-            "".encode(options.encoding or "utf-8")
-        except LookupError as error:
-            raise InputError(
-                f"{options.encoding!r} is not a known encoding. Try utf-8 or cp1252."
-            ) from error
         self._reading = ReadOptions(
             rate=options.rate,
             channels=request.pick or None,
             columns=parse_numbers(options.columns) if options.columns else None,
             decimal=options.decimal,
-            encoding=options.encoding,
+            encoding=known_encoding(options.encoding) if options.encoding else None,
             stream=options.stream,
             allow_gaps=options.allow_gaps,
         )

@@ -27,6 +27,7 @@ _LEEWAY = 1.6
 _HABIT, _HABIT_S = 3, 0.4
 """What a sketch does this often, in this time, is its way and no accident."""
 _LINES_REMEMBERED = 4000
+_LEAST_BYTES_A_VALUE = 2  # a digit, and what follows it
 # A clock may fall back this often, and once more for each so many lines.
 _MOST_FALLS, _LINES_A_FALL = 20, 8
 
@@ -220,6 +221,9 @@ class ClockedParser:
     def take(self) -> Chunk:
         rows, junk = self._lines.take_exact()
         if len(rows):
+            if not (sound := abs(rows[:, self._column]) <= 2**53).all():
+                junk += _LEAST_BYTES_A_VALUE * rows[~sound].size
+                rows = rows[sound]
             self._sort(rows)
         if self._clock.is_false:
             raise SourceDown(
@@ -231,8 +235,6 @@ class ClockedParser:
 
     def _sort(self, rows: Values) -> None:
         times, longest = rows[:, self._column], self._clock.longest_step
-        if not (sound := abs(times) <= 2**53).all():
-            rows, times = rows[sound], times[sound]
         steps = np.diff(times)
         jumps = np.flatnonzero((steps < 0) | (steps > longest)) + 1
         for run in np.split(rows, jumps) if len(rows) else ():

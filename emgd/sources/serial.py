@@ -162,6 +162,7 @@ class SerialSource:
                 self._parser = PacketParser(packets, channels)
                 self._parser.feed(heard)
                 info = self._info(f"{packets.maker} packets", channels, "counts")
+                # Not `counted`: their counter of one byte can go right round in an outage.
                 return replace(info, rails=packets.rails)
         return None
 

@@ -101,6 +101,11 @@ class TestEDF:
         assert recording.channel_names == ("EMG left", "EMG right")
         assert spans(recording) == [("poing fermé", 100, 300), ("rest", 750, 1000)]
 
+    def test_a_signal_that_is_named_for_labels_is_not_ignored_in_silence(self, tmp_path):
+        recording = opened(self.file(tmp_path / "a.edf", labels=("EMG", "cue")), labels="cue")
+        (caution,) = recording.cautions
+        assert "--labels only leaves column 2 (cue) out" in caution
+
     def test_bdf_is_read_in_blocks_at_any_size(self, tmp_path, monkeypatch):
         monkeypatch.setattr(arrays, "MAX_FILE_BYTES", 100)
         monkeypatch.setattr(edf, "_BLOCK_BYTES", 999)

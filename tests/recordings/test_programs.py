@@ -205,8 +205,9 @@ class TestBiopac:
     @pytest.mark.parametrize("delimiter", ",\t")
     @pytest.mark.parametrize("length", ["400", "400 samples", ""])
     @pytest.mark.parametrize("timed", [False, True])
-    def test_the_lengths_are_no_sample(self, tmp_path, delimiter, length, timed):
+    def test_the_lengths_are_no_sample(self, tmp_path, delimiter, length, timed, caplog):
         recording = opened(self.file(tmp_path, delimiter, length, timed=timed))
+        assert not caplog.messages
         np.testing.assert_array_equal(recording.read(), SAMPLES)
         assert (recording.rate, recording.unit, recording.cautions) == (1000, "mV", ())
         assert recording.channel_names == ("EMG (5 - 250 Hz), flexor", "EMG extensor")

@@ -181,3 +181,11 @@ def test_real_sensors_seem_to_take_turns_only_if_they_do(folder, rate, real_data
     for trial in load_dataset([real_data / folder], ReadOptions(rate=rate), (1,)).trials:
         assert {count_turns(channel[:400]) for channel in trial.samples.T} == {1}
         assert count_turns(trial.samples[:200, :2].ravel()) == 2
+
+
+def test_a_line_whose_time_is_no_time_counts_as_junk():
+    printed = lines(N)
+    printed[3000] = b"99999999999999999999,5\n"
+    samples, lost, junk = read(printed)
+    assert (len(samples), lost) == (len(N) - 1, 1)
+    assert junk

@@ -53,6 +53,7 @@ def open_file(path: Path, options: ReadOptions) -> Recording:
         ]
         paused = start.reserved.endswith("+D") and not whole().is_continuous
     columns = Columns(path, described, options)
+    columns.leave_labels_unread()
     if paused and not options.allow_gaps:
         raise InputError(f"{path} has pauses in it. Add --allow-gaps to join its parts up.")
 

@@ -22,6 +22,7 @@ def open_file(path: Path, options: ReadOptions) -> Recording:
         signals = zip(header.sig_name, header.units, header.samps_per_frame, strict=True)
         described = [Column(s or "", unit=u, rate=header.fs * (n or 1)) for s, u, n in signals]
     columns = Columns(path, described, options)
+    columns.leave_labels_unread()
 
     def blocks() -> Iterator[Block]:
         with reading(path, f"a {FORMAT}"):

@@ -43,6 +43,10 @@ def open_table(
     table = find_table(path, chunks, lines, options)
     _read_first_values(table)
     recognise(table, options)
+    if title := table.doubtful_title:
+        log.warning(
+            "%s, line %d: %s is taken for a title.", path, table.first_line - 1, shown(title)
+        )
     _refuse_lone_line(table)
     table.head = []
 

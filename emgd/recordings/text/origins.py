@@ -89,7 +89,13 @@ def _biopac(table: Table, _: list[list[str]]) -> None:
     """The period, a line for each channel's name and unit, then their numbers and lengths."""
     period_ms, count, below = _BIOPAC.findall("\n".join(table.preamble))[0]
     _set_rate(table, 1000 / _number(period_ms))
-    if all(re.fullmatch(r"|[1-9]\d+", cell) for cell in table.dialect.split(table.head[0])):
+
+    def are_lengths(line: str) -> bool:
+        return all(re.fullmatch(r"|[1-9]\d+", cell) for cell in table.dialect.split(line))
+
+    if table.doubtful_title and are_lengths(table.doubtful_title):
+        table.doubtful_title = None
+    elif are_lengths(table.head[0]):
         table.drop_first_row()
     lines = [line.strip('",; \t') for line in below.split("\n")]
     descriptions, headings = lines[: 2 * int(count)], lines[2 * int(count) :]

@@ -60,6 +60,8 @@ class Table:
     """The columns that hold numbers."""
     cells: int
     """On a usual line, with the empty ones of trailing separators."""
+    doubtful_title: str | None = None
+    """The line above the samples, if it could be a spoilt one of them."""
     # What the program that wrote it adds.
     format: str = ""
     unit: str | None = None
@@ -106,11 +108,12 @@ def find_table(
     if _is_title(path, dialect, names, lines[: start + 1]):
         names = [""] * filled
         units = units[:filled]
+    title = None
     if not any(names) and _is_fragment(dialect.split(tidy[start]), rows[-1]):
         start += 1
         log.warning("%s, line %d: left out, as it is not a whole line.", path, start)
     elif start and _is_spoilt(dialect, tidy[start - 1], rows[-1]):
-        log.warning("%s, line %d: %s is taken for a title.", path, start, shown(tidy[start - 1]))
+        title = tidy[start - 1]
     columns = [
         Column(name, unit=unit or None, role=_role([row[index] for row in rows]))
         for index, (name, unit) in enumerate(zip(names, units, strict=True))
@@ -121,7 +124,7 @@ def find_table(
     numeric = [index for index, column in enumerate(columns) if column.role is None]
     preamble = [as_western(line) for line in lines[:start]]
     head = tidy[start : start + 1024]
-    return Table(path, chunks, dialect, preamble, head, columns, numeric, cells)
+    return Table(path, chunks, dialect, preamble, head, columns, numeric, cells, title)
 
 
 def _refuse_hidden_numbers(
