@@ -8,7 +8,10 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
+import emgd
 from emgd.calibration.archive import Archive
+from emgd.decoder.faults import CAUSES
+from emgd.protocol.faults import NO_MODEL, NOT_LOGGED
 from rig.daemon import DEMO_MODEL, free_endpoint, start_daemon, wait_until
 from rig.page import start_ui
 from tests.support.hands import AbilityHand, emgd_hand
@@ -197,6 +200,7 @@ def test_the_demo_opens_the_page_on_the_simulator_and_cleans_up(page, tmp_path):
             page.set_viewport_size(screen)
             expect(drawing(page)).to_be_in_viewport(ratio=1)
             expect(page.locator("#live-panel .verdict .name")).to_be_in_viewport(ratio=1)
+            expect(page.get_by_role("button", name="Lock")).to_be_in_viewport(ratio=1)
 
         open_tab(page, "Calibrate")
         pictures = [hand.inner_html() for hand in page.locator("#choices .hand").all()]
@@ -232,11 +236,17 @@ def test_a_poor_model_waits_for_the_wearers_word(page, tmp_path):
         start_ui("--daemon", daemon.endpoint) as ui,
     ):
         page.goto(f"{ui.link}#calibrate")
-        wearer.follow(page, instead={"open": "fist", "pinch": "fist"})
+        wearer.follow(page, instead={"open": "fist", "constructor": "fist"})
         expect(page.get_by_label("pinch", exact=True)).to_be_checked()  # The form is filled in.
+        page.get_by_label("pinch", exact=True).uncheck()
+        page.get_by_label("Another gesture").fill("constructor")  # Every script's object has one.
+        page.get_by_role("button", name="Add", exact=True).click()
         page.get_by_role("combobox", name="Trials").select_option("2")
         page.get_by_role("combobox", name="Hold").select_option("1.5")
         press(page, "Start")
+        expect(page.locator("#calibrate-panel .stage")).to_contain_text(
+            re.compile(r"Hold it now\s*constructor"), timeout=60_000
+        )
         expect(page.locator("#undecided:visible, #model-news:visible")).to_be_visible(
             timeout=120_000
         )
@@ -249,7 +259,7 @@ def test_a_poor_model_waits_for_the_wearers_word(page, tmp_path):
         press(page, "Use it anyway")
         expect(page.locator("#model-news")).to_be_visible()
         expect(question).to_be_hidden()
-        assert "pinch" in daemon.control.status().classes
+        assert "constructor" in daemon.control.status().classes
 
         # A copy of it stands for a later calibration that was as poor.
         with archive.locked():
@@ -323,3 +333,14 @@ def test_a_fit_check_and_going_back(page):
         press(page, "Undo the refit")
         expect(page.locator("#fit-about")).to_contain_text("Put the sensor on again?")
         assert daemon.control.fit() is None
+
+
+def test_every_fault_that_the_page_can_show_has_a_title():
+    package = Path(emgd.__file__).parent
+    python = "".join(path.read_text() for path in package.rglob("*.py"))
+    codes = {*CAUSES, *re.findall(r'\b(?:Fault|SourceDown)\(\s*"(\w+)"', python)}
+    script = (package / "web/static/main.js").read_text()
+    titles = re.search(r"FAULT_TITLES = {(.*?)}", script, re.DOTALL)[1]
+    # These have words of their own, or leave no daemon to report them.
+    apart = {fault.code for fault in (NO_MODEL, *NOT_LOGGED)}
+    assert set(re.findall(r"(\w+): ", titles)) == codes - apart
