@@ -10,6 +10,7 @@ from functools import wraps
 from emgd.client import Listener
 from emgd.files import demo_model
 from emgd.protocol.child import ChildDaemon
+from emgd.protocol.child import free_endpoint as free_endpoint
 from emgd.protocol.control import control_address
 
 DEMO_MODEL = demo_model()
@@ -20,10 +21,6 @@ def free_port(kind=socket.SOCK_STREAM):
     with socket.socket(type=kind) as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
-
-
-def free_endpoint():
-    return f"tcp://127.0.0.1:{free_port()}"
 
 
 @contextmanager

@@ -5,7 +5,6 @@ It is paced in real time: with cold caches a hop costs many times what it does i
 
 import os
 import re
-import socket
 import sys
 import time
 from array import array
@@ -23,7 +22,7 @@ from emgd.client import Listener
 from emgd.decoder import Decoder
 from emgd.errors import EmgdError
 from emgd.files import demo_model
-from emgd.protocol.child import START_TIMEOUT_S, ChildDaemon
+from emgd.protocol.child import START_TIMEOUT_S, ChildDaemon, free_endpoint
 from emgd.protocol.status import Latency
 from emgd.sources.players import SerialPlayer
 from emgd.sources.sim import GESTURES, SimulatedArm
@@ -60,7 +59,7 @@ def measure_daemon(
     signal = _signal_for(decoder)
     with closing(SerialPlayer(decoder.rate, decoder.channels, format=format)) as player:
         child = ChildDaemon(
-            "--model", model, "--source", player.spec, endpoint=_free_endpoint(), env=env
+            "--model", model, "--source", player.spec, endpoint=free_endpoint(), env=env
         )
         return _measure(child, player, signal, _chunk_size(decoder, format), seconds)
 
@@ -77,7 +76,7 @@ def measure_relay(
         child = ChildDaemon(
             player.device.path,
             *map(str, (decoder.window, decoder.hop, size, chunk_bytes)),
-            endpoint=_free_endpoint(),
+            endpoint=free_endpoint(),
             command=(sys.executable, "-P", str(Path(__file__).with_name("relay.py"))),
         )
         return _measure(child, player, signal, size, seconds)
@@ -148,19 +147,13 @@ def _signal_for(decoder: Decoder) -> NDArray[np.float32]:
 
     scales = [10.0 ** (half_decades / 2) for half_decades in range(-18, 13)]
     counts = [idle(scale) for scale in scales]
-    best = [scale for scale, count in zip(scales, counts, strict=True) if count == min(counts)]
+    least = min(counts)
+    best = [scale for scale, count in zip(scales, counts, strict=True) if count == least]
     return signal * np.float32(best[len(best) // 2])
 
 
 def _chunk_size(decoder: Decoder, format: Format) -> int:
     return max(1, round(CHUNK_S[format] * decoder.rate))
-
-
-def _free_endpoint() -> str:
-    """TCP on loopback, like the default endpoint."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
 def _cpu_s(pid: int) -> float:

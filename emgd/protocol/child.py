@@ -4,6 +4,7 @@ import fcntl
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -123,3 +124,10 @@ def _terminate_on_hang_up(pipe: int, pid: int) -> None:
         fcntl.fcntl(pipe, fcntl.F_SETOWN, pid)
         fcntl.fcntl(pipe, fcntl.F_SETSIG, signal.SIGTERM)
         fcntl.fcntl(pipe, fcntl.F_SETFL, os.O_ASYNC)
+
+
+def free_endpoint() -> str:
+    """TCP on loopback, like the default endpoint."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"

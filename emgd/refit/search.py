@@ -1,4 +1,10 @@
-"""Looks for the wiring under which a signal is most like the calibrated classes."""
+"""Looks for the wiring under which a signal is most like the calibrated classes.
+
+The search is greedy: it takes the best turn, swap, reversal or gain for as long as one pays its
+penalty. A wiring is scored on stretches of signal, 300 ms long with the default window and hop,
+by the log of their Mahalanobis distance to the cued class, or else the nearest. What is left is
+drift, which `drift.py` then undoes by a linear map from the classes' new means toward their old.
+"""
 
 from collections.abc import Iterator
 

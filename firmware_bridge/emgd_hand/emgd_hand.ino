@@ -2,6 +2,8 @@
 //
 // The servos move only while valid frames keep coming. Otherwise they go on getting
 // the same pulses, so the hand keeps its grip. `emgd manual first-grip` has the wiring.
+//
+// The watchdog is left off: a Nano's old bootloader cannot disable it, and would reset for ever.
 
 #include <avr/cpufunc.h>
 #include <avr/interrupt.h>
@@ -176,6 +178,8 @@ void setup() {
     }
   }
 
+  // The nearest divisor makes 115200 baud 2.1% fast. That is more than the datasheet advises,
+  // but an Uno's bootloader talks with the same one.
   UCSR0A = _BV(U2X0);
   UBRR0 = (F_CPU / 8 + BAUD / 2) / BAUD - 1;
   UCSR0B = _BV(RXEN0) | _BV(RXCIE0);
