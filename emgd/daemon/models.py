@@ -4,8 +4,7 @@ import logging
 from pathlib import Path
 
 from emgd.daemon.config import Config
-from emgd.daemon.no_scipy import without_scipy
-from emgd.daemon.precompile import fill_empty_cache, precompile
+from emgd.daemon.precompile import load_compiled, precompile
 from emgd.daemon.tuning import load_tuning, tuning_file
 from emgd.decoder import Decoder
 from emgd.decoder.model import read_model
@@ -18,15 +17,15 @@ log = logging.getLogger(__name__)
 
 def load_decoder(config: Config, path: Path) -> Decoder:
     """The wearer's tuning comes before the config, and that before the model's own."""
-    with without_scipy():
-        fill_empty_cache(path)
-        decoder = Decoder.load(
+    decoder = load_compiled(
+        lambda: Decoder.load(
             path,
             fusion_ms=config.fusion_ms,
             fuser=config.fuser,
             confidence=config.confidence,
             steadiness=config.steadiness,
         )
+    )
     if tuning := load_tuning(config):
         listed = ", ".join(f"{key} = {value:g}" for key, value in tuning.items())
         try:

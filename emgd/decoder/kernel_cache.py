@@ -3,6 +3,7 @@
 numba's own cache raises on an empty file or a full disk, and runs damaged code unchecked.
 """
 
+import glob
 import hashlib
 import logging
 import os
@@ -10,8 +11,8 @@ import pickle
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ log = logging.getLogger(__name__)
 _PACKAGE = Path(__file__).parent
 _TOOLS = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_UNFINISHED = "unfinished"
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
@@ -52,7 +54,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
             if digest == _digest(name, code):
                 return CompileResult._rebuild(context, *pickle.loads(code))
             _warn_once(f"compiled kernels in {folder} are damaged. Compiling them again.")
-        announce_compiling()
+        _announce_compiling()
         return None
 
     def save_overload(self, signature: object, compiled: Any) -> None:
@@ -73,14 +75,31 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return f"{self._name}-{hashlib.sha256(variant.encode()).hexdigest()[:16]}"
 
 
+def is_empty() -> bool:
+    # Unlike Path.glob, this passes over a folder that cannot be entered.
+    return not any(glob.glob("emgd.*", root_dir=folder) for folder in _folders())  # noqa: PTH207
+
+
 def awaits_filling() -> bool:
-    """Whether it is empty, and can be written."""
-    folders = _folders()
-    return os.access(folders[-1], os.W_OK) and not any(any(f.glob("emgd.*")) for f in folders)
+    """Whether it can be written, and is empty or its last `filling` was cut short."""
+    folder = _folders()[-1]
+    return os.access(folder, os.W_OK) and (is_empty() or (folder / _UNFINISHED).exists())
+
+
+@contextmanager
+def filling() -> Iterator[None]:
+    """Leaves a mark in the cache unless it runs to its end."""
+    _announce_compiling()
+    mark = _folders()[-1] / _UNFINISHED
+    with suppress(OSError):
+        mark.touch()
+    yield
+    with suppress(OSError):
+        mark.unlink()
 
 
 @cache
-def announce_compiling() -> None:
+def _announce_compiling() -> None:
     log.info("compiling the decoder. That is done once, and takes minutes on a Raspberry Pi.")
 
 
@@ -93,12 +112,12 @@ def can_cache(function: Callable[..., Any]) -> bool:
 def _folders() -> list[Path]:
     """Where to look, up to the first that is writable. A disk that has turned read-only is read.
 
-    They are named after the source of all kernels, since one holds the code of those it calls.
+    They are named after the whole package's source, since a kernel holds the code of those that
+    it calls, and the constants that it reads from any module.
     """
     digest = hashlib.sha256()
     for path in sorted(_PACKAGE.rglob("*.py")):
-        if b"kernel" in (source := path.read_bytes()):
-            digest.update(source)
+        digest.update(path.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     folders = []
     for base in (os.environ.get("NUMBA_CACHE_DIR"), f"{user_cache}/emgd", _PACKAGE / "__pycache__"):

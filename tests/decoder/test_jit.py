@@ -3,12 +3,14 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numba
 import numpy as np
 import pytest
 
+from emgd.decoder import kernel_cache
 from emgd.decoder.jit import kernel
 from tests.support import damage
 
@@ -127,6 +129,44 @@ def test_a_cache_folder_that_cannot_be_made_is_passed_over(tmp_path):
     started = start(ONE_KERNEL, f"{os.devnull}/cache", XDG_CACHE_HOME=str(tmp_path))
     assert started.folder.startswith(str(tmp_path / "emgd"))
     assert files_in(tmp_path / "emgd")
+
+
+@pytest.fixture
+def folders(monkeypatch, tmp_path):
+    """Those of a cache that is looked for afresh on every call."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(kernel_cache, "_folders", kernel_cache._folders.__wrapped__)
+    return kernel_cache._folders
+
+
+def test_a_folder_that_cannot_be_entered_does_not_stop_a_first_start(folders, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "/" + "x" * 300)  # Not even root can enter this.
+    assert kernel_cache.awaits_filling()
+
+
+def test_a_filling_that_was_cut_short_is_taken_up_again(folders):
+    (folders()[-1] / "emgd.one_kernel").touch()
+    assert not kernel_cache.awaits_filling()
+    with pytest.raises(KeyboardInterrupt), kernel_cache.filling():
+        raise KeyboardInterrupt
+    assert kernel_cache.awaits_filling()
+    with kernel_cache.filling():
+        pass
+    assert not kernel_cache.awaits_filling()
+
+
+def test_kernels_compiled_with_other_thresholds_are_not_used(folders, monkeypatch, tmp_path):
+    package = shutil.copytree(
+        Path(kernel_cache.__file__).parent,
+        tmp_path / "decoder",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    monkeypatch.setattr(kernel_cache, "_PACKAGE", package)
+    before = folders()
+    with (package / "thresholds.py").open("a") as file:
+        file.write("FAULT_WITH_MODEL = Shares(hum=0.8, clipping=0.5)\n")
+    assert folders() != before
 
 
 def test_a_kernel_cannot_allocate():
