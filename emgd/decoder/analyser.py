@@ -35,8 +35,8 @@ class Analyser(Intake):
         self._features = _extractor(model.spec, self.cleaned)
         self._network = network = Network(model, self._features.values)
         rest = spec.classes.index(REST) if REST in spec.classes else None
-        heard = network.probabilities, network.twofold, self.meter.readings
-        self.noise = spec.noise and Noise(spec.noise, *heard, rest, spec.control.activity)
+        inputs = network.probabilities, network.twofold, self.meter.readings
+        self.noise = spec.noise and Noise(spec.noise, *inputs, rest, spec.control.activity)
         self._as_if_clean = Evidence(network.probabilities, network.embedding)
         self._novelty = Novelty(spec.control, None)
         self._evidence = Evidence((self.noise or network).probabilities, network.embedding)

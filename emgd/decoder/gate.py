@@ -13,19 +13,20 @@ from emgd.decoder.novelty import Novelty
 from emgd.errors import InputError, unknown
 
 MAX_FUSION_MS = 10_000
-_SLOWEST = 0.05
+_LEAST_SPEED = 0.05
 
-# The rest serves the fuser that restarts. Steadiness raises the jump, and adds a wait.
+# All that follows is for the fuser that restarts. Steadiness raises the jump that makes a change
+# clear, and past its default adds a wait before a gesture starts.
 _LEAST_JUMP, _JUMP_BY_STEADINESS = 2.9, 4.5
 _WAIT_FROM_STEADINESS, _LONGEST_WAIT_MS = 0.2, 200
-# Added to the threshold, over the number of windows in the sum.
+# The further confidence that a gesture needs to start from a sum of one window. Of n, an nth.
 _EXTRA_TO_START = 0.3
-# A window that straddles a change is less like either gesture.
+# A window that straddles a change is unlike either gesture, so it may be this strange.
 _STRADDLING_NOVELTY = 10.0
-# Letting go often works the opposite muscle for a moment. Within this long after a gesture has
-# ended, another needs this much signal.
+# Letting go often works the opposite muscle for a moment. Between the first two times after a
+# gesture has ended, another needs as much signal as the third.
 _REBOUND_FROM_MS, _REBOUND_UNTIL_MS, _OUTLASTS_REBOUND_MS = 200, 800, 400
-# Shares of a gesture's full effort, and of the effort just before.
+# An arm is letting go under these shares of a gesture's full effort, and of the effort just before.
 _WEAK, _RELAXING = 0.6, 0.7
 
 
@@ -78,9 +79,13 @@ class Gate:
 
     def reset(self) -> None:
         self._kept = 0
+        """How many of the newest windows are fused."""
         self._moving = 0
+        """Windows since the last one at rest, up to the span."""
         self._resting = False
         self._carried = 0
+        """Windows of this rest that the next movement starts with."""
+        # The class that is active, that leads the fused windows, and that was last active; or -1.
         self._gesture = self._leader = self._last_gesture = -1
         self._since_gesture_ms = math.inf
         self._novelty.restart()
@@ -95,6 +100,7 @@ class Gate:
         control, history, novelty = self._control, self._history, self._novelty
         strangeness, familiar = novelty.judge(evidence)
         # A network is as sure of a click, or of a window that straddles a change, as of a gesture.
+        # So a window counts for less once it is over halfway to being unfamiliar.
         weight = min(2 * strangeness, 1e3) ** -2 if self._restarts and strangeness > 0.5 else 1.0
         winner, effort = history.add(evidence, weight, min(self._moving + 1, self._effort_span))
         at_rest = evidence.activity < control.activity or (winner == self._rest and strangeness < 1)
@@ -133,7 +139,7 @@ class Gate:
         self._gesture = self._last_gesture = best
         self._since_gesture_ms = 0.0
         speed = (effort - control.activity) / (control.full_effort[best] - control.activity)
-        speed = min(max(speed, _SLOWEST), 1.0)
+        speed = min(max(speed, _LEAST_SPEED), 1.0)
         return Decision(sample, "active", self._classes[best], confidence, speed, fused)
 
     def _objection(
@@ -164,10 +170,11 @@ class Gate:
         return self._kept < min(windows, self._span) or confidence < needed
 
     def _changes_directly(self, best: int, evidence: Evidence) -> bool:
+        """Whether the wearer went straight from the last gesture to this, without letting go."""
         # Noise may come from the hand's own motors, and then a pause ends it.
         waited_ms = (self._windows_to_start - 1) * self._hop_ms
         if self._since_gesture_ms - waited_ms > _REBOUND_FROM_MS or evidence.noisy:
             return False
         # On its way to rest, an arm passes for weak gestures.
         weak = self._rest >= 0 and evidence.activity < _WEAK * self._control.full_effort[best]
-        return not (weak and self._history.fall(self._effort_span + 1) < _RELAXING)
+        return not (weak and self._history.share_of_peak(self._effort_span + 1) < _RELAXING)

@@ -8,21 +8,25 @@ from emgd.decoder.evidence import Evidence
 from emgd.decoder.fusers import Fuser, top
 from emgd.decoder.jit import F32, F64, bind, kernel
 
+# Of the new class against the old, summed over the windows since the change.
 _LEAST_LOG_ODDS, _SURE_LOG_ODDS = 2.0, 9.0
 # The jump that is needed, for 1, 2, … windows since the change, as a share of that for one.
 _JUMPS = (1.0, 0.82, 0.82, 0.82, 0.7)
-# Shares of the way between the two classes. Letting go passes near other gestures, but gets less
-# far than the first. The second is enough where the classes lie close and the network is sure.
-_LEAST_WAY, _ENOUGH_WAY = 0.5, 0.8
+# Jumps, as shares of the way from the old class to the new.
+_LEAST_WAY = 0.5  # Letting go passes near other gestures, but does not get this far.
+_ENOUGH_WAY = 0.8  # Where the classes lie close together, and the network is sure.
+
+# The columns of a window's details. From the last on: the part of the embedding in which the
+# classes differ.
+_ACTIVITY, _NOISY, _POSITION = range(3)
 
 
 class History:
-    """Newest first."""
+    """Holds the last `span` windows, the newest first."""
 
     def __init__(self, span: int, classes: int, fuser: Fuser) -> None:
         self._windows = np.zeros((span, classes))
-        # Activity, whether noisy, and the part of the embedding in which the classes differ.
-        self._details = np.zeros((span, 2 + classes))
+        self._details = np.zeros((span, _POSITION + classes))
         self.fused, row = np.zeros(classes), np.zeros(classes, np.float32)
         self.fuse = bind(fuser, self._windows, self.fused, like=(span,))
         """Fuses that many windows into `fused`. Returns the top class."""
@@ -35,9 +39,10 @@ class History:
             effort_windows,
         )  # fmt: skip
 
-    def fall(self, windows: int) -> float:
+    def share_of_peak(self, windows: int) -> float:
         """The newest activity, as a share of the greatest in this many windows."""
-        return float(self._details[0, 0] / (self._details[:windows, 0].max() + 1e-12))
+        activity = self._details[:windows, _ACTIVITY]
+        return float(activity[0] / (activity.max() + 1e-12))
 
     def since_change(self, kept: int, old: int, new: int, centres: F32, least_jump: float) -> int:
         """How many of the `kept` windows follow a clear change from `old` to `new`; else all.
@@ -49,8 +54,9 @@ class History:
         classes = len(self.fused)
         toward = (centres[new] - centres[old])[:classes]
         way = math.hypot(*toward, 1e-9)
-        positions = self._details[:kept, 2 : 2 + len(toward)] @ toward / way
-        comparable = self._details[:kept, 1] == self._details[0, 1]
+        positions = self._details[:kept, _POSITION : _POSITION + len(toward)] @ toward / way
+        # Each network has a space of its own.
+        comparable = self._details[:kept, _NOISY] == self._details[0, _NOISY]
         for count, share in enumerate(_JUMPS[: kept - 1], 1):
             recent = self._windows[:count] + 1e-4
             log_odds = np.log(recent[:, new] / recent[:, old]).sum()
@@ -82,16 +88,16 @@ def _add(
     for w in range(len(windows) - 1, 0, -1):
         for k in range(classes):
             windows[w, k] = windows[w - 1, k]
-        for k in range(2 + classes):
+        for k in range(_POSITION + classes):
             details[w, k] = details[w - 1, k]
     # An absurd level can overflow the features before it has lasted long enough to be a fault.
     sound = math.isfinite(probabilities[0]) and math.isfinite(activity)
     for k in range(classes):
         windows[0, k] = weight * probabilities[k] if sound else 1 / classes
-        details[0, 2 + k] = embedding[k] if sound and k < len(embedding) else 0.0
-    details[0, 0], details[0, 1] = activity if sound else 0.0, noisy
+        details[0, _POSITION + k] = embedding[k] if sound and k < len(embedding) else 0.0
+    details[0, _ACTIVITY], details[0, _NOISY] = activity if sound else 0.0, noisy
 
     count, effort = min(effort_windows, len(windows)), 0.0
     for w in range(count):
-        effort += details[w, 0] / count
+        effort += details[w, _ACTIVITY] / count
     return top(windows[0]), effort

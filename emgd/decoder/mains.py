@@ -19,10 +19,11 @@ HARMONICS = 9
 REAL, IMAGINARY, VARIANCE, _LEAK, _REMOVED, _USUAL, _GREATEST = range(7)
 
 _FIRST_LEAK = 0.4
+# What a step adds to a phasor's variance, as shares of its own power and of a measurement's noise.
 _WANDER, _FORGETTING = 0.002, 0.01
-_JUMP = 9.0
-_SIGNIFICANT = 6.0
-_OVER_TRAINING = 1.5
+_JUMP = 9.0  # A measurement that is this many variances off is a new hum.
+# A line is taken down once it exceeds training's amplitude by this factor, and by these variances.
+_OVER_TRAINING, _SIGNIFICANT = 1.5, 6.0
 _MOST_OFF_HZ = 1.0  # The sensor's clock adds its error to the grid's.
 _RETUNE_HZ = 0.03
 

@@ -14,24 +14,41 @@ from emgd.decoder.evidence import Evidence
 from emgd.decoder.jit import F32, F64, bind, kernel, part
 from emgd.decoder.meter import HUM, POWER
 
-# Log odds of noise. A gesture made a little differently looks slightly noisy too, so it takes
-# clear evidence, or weaker evidence that lasts, or no gesture, or a floor that has already risen.
-_CLEARLY_NOISY, _LASTINGLY_NOISY, _STILL_NOISY, _MOST_OF_ONE_WINDOW = 4.0, 1.5, -1.5, 6.0
-# A gesture lasts too. So while rest shows no noise, lasting evidence has to be this strong.
+# Noisiness is the log odds that the signal is noisy. A gesture made a little differently looks
+# slightly noisy too, so it takes clear evidence, or weaker evidence that lasts, or no gesture, or
+# a floor that has already risen.
+_CLEARLY_NOISY, _LASTINGLY_NOISY, _STILL_NOISY = 4.0, 1.5, -1.5
 _NOISY_THOUGH_UNSEEN = 3.5
-# Log odds of noise alone, or rest, against any gesture.
-_ONLY_NOISE, _SURELY_NO_GESTURE, _SURELY_A_GESTURE = 0.5, 2.0, -5.0
-_MOST_FOR_REST, _FOR_REST_IN_NEW_NOISE, _MOST_AGAINST_REST = 6.0, 0.5, 3.5
-# Powers, over the floor's and over that of rest in training.
-_AT_FLOOR, _SEEN_AT_REST, _RAISED = 1.4, 1.4, 2.0
+"""A gesture lasts too. So while rest shows no noise, lasting evidence has to be this strong."""
+_MOST_OF_ONE_WINDOW = 6.0
 _MILD = 3.0
-_LEAST_SAY, _MOST_SAY = 0.4, 0.7
-_CLEAR_OF_THE_GATE = 1.4
+"""Noise is mild under this noisiness."""
+
+# Log odds that a window holds only noise or rest, and no gesture.
+_ONLY_NOISE, _SURELY_NO_GESTURE, _SURELY_A_GESTURE = 0.5, 2.0, -5.0
+# How far the signal's power may move those odds, and what a floor that has yet to rise adds.
+_MOST_FOR_REST, _MOST_AGAINST_REST, _FOR_REST_IN_NEW_NOISE = 6.0, 3.5, 0.5
+
+_AT_FLOOR = 1.4
+"""The signal's power, over the floor's, up to which it is taken for the floor itself."""
+_SEEN_AT_REST, _RAISED = 1.4, 2.0
+"""The floor's power, over that of rest in training, that proves noise, and that sustains it."""
 _DROWNING = 2.0
 """A channel's floor, over its mean power in training, at which no gesture is believed."""
 _HOPS_TO_JUDGE, _HOPS_TO_LEARN = 8, 3
+"""Of signal above the floor: how many are judged together, and how many before it is learnt."""
 
-_NOISINESS, _LASTING, _ALONE, _HOPS_OVER, _FLOOR = range(5)
+_LEAST_SAY, _MOST_SAY = 0.4, 0.7
+"""The second network's weight, in a model with no rest."""
+_CLEAR_OF_THE_GATE = 1.4
+"""The activity without the noise, over the gate, that a gesture needs to start."""
+
+# Places in the state.
+_NOISINESS = 0  # smoothed over a few windows
+_LASTING = 1  # the same, over about twenty
+_ALONE = 2  # the log odds of no gesture, since the signal rose above the floor
+_HOPS_OVER = 3  # for how long it has been above
+_FLOOR = 4  # from here on, the floor's power by channel
 
 
 class NoiseModel(Struct, frozen=True):
@@ -69,7 +86,7 @@ class Noise:
     def reset(self) -> None:
         self._state[:_FLOOR], self._state[_FLOOR:] = 0, self._rest_power
         self.share = 0.0
-        """Of the last second or two, in which noise mattered."""
+        """The share of the last second or two in which noise mattered."""
         self.is_proven = False
         """Real noise shows at rest. An unusual movement can look noisy too, but does not."""
 
@@ -84,7 +101,7 @@ class Noise:
         return np.asarray(np.sqrt(self._state[_FLOOR:] / self._rest_power))
 
     def update(self, evidence: Evidence) -> None:
-        """In noise, it also sets the activity and doubt."""
+        """Sets `noisy` and `may_start`, and in noise the activity and the doubt too."""
         evidence.noisy, at_rest, only_noise, self.is_proven, excess = self._follow()
         matters = evidence.noisy and evidence.activity > 2 * self._gate
         self.share += 0.05 * (matters - self.share)
@@ -103,18 +120,20 @@ def _follow(
     first: F32, twofold: F32, readings: F64, rest_power: F64, rest: int, state: F64, out: F32
 ) -> tuple[bool, bool, bool, bool, float]:
     """`twofold` has the clean classes, the noisy ones, and noise alone if no class is rest.
+    In that case `rest` is the number of classes.
 
-    Returns whether there is noise, whether this window and whether the last few are nothing else,
-    whether rest has shown it, and the floor's power less that of rest.
+    Returns whether there is noise; whether this window holds no gesture; whether the last few hold
+    none that can be believed; whether rest has shown the noise; and the power that it adds to rest.
     """
     classes, floor, channels = len(out), state[_FLOOR:], len(readings)
-    clean = gestures = quiet = 1e-30
+    clean = gestures = quiet = 1e-30  # The probabilities of no noise, any gesture, and none.
     for k in range(len(twofold)):
         clean += twofold[k] if k < classes else 0.0
         if k == 2 * classes or k % classes == rest:
             quiet += twofold[k]
         else:
             gestures += twofold[k]
+    # Means over the channels: the signal over the floor, the floor over rest, and floor less rest.
     over = raised = excess = 0.0
     for c in range(channels):
         over += (readings[c, POWER] - readings[c, HUM]) / floor[c] / channels
@@ -138,8 +157,9 @@ def _follow(
     state[_HOPS_OVER] = min(state[_HOPS_OVER] + 1, _HOPS_TO_JUDGE) if over > _AT_FLOOR else 0
     state[_ALONE] += (alone - state[_ALONE]) / max(state[_HOPS_OVER], 1)
     only_noise = state[_ALONE] > _ONLY_NOISE
-    drowned = False
 
+    # The floor follows the signal at this pace, and always falls quickly to one far below it.
+    drowned = False
     if over <= _AT_FLOOR:
         pace = 0.08 if alone > 0 else 0.0  # Or a faint gesture would lift the floor to itself.
     else:
@@ -159,14 +179,15 @@ def _follow(
     if raised <= _RAISED:
         against_rest = min(against_rest, -_FOR_REST_IN_NEW_NOISE)
     quiet *= math.exp(-min(max(against_rest, -_MOST_FOR_REST), _MOST_AGAINST_REST))
-    best = 0.0
+    likeliest_gesture = 0.0
     for k in range(classes):
         share = 0.0 if k == rest else float(twofold[k] + twofold[classes + k])
-        best = max(best, share)
+        likeliest_gesture = max(likeliest_gesture, share)
+        # With no class for rest, its probability is spread over them all.
         out[k] = (share + quiet * (k == rest if rest < classes else 1 / classes)) / (
             gestures + quiet
         )
-    return True, quiet > best, only_noise or drowned, proven, excess
+    return True, quiet > likeliest_gesture, only_noise or drowned, proven, excess
 
 
 @part

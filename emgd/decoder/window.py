@@ -46,6 +46,7 @@ class Window:
 
     def advance(self, samples: F32) -> Iterator[None]:
         """Take in samples × channels, and pause at each complete window."""
+        # `_take` is bound to this layout, and would misread any other without a word.
         samples = np.ascontiguousarray(samples, np.float32)
         start, (total, _) = 0, samples.shape
         while start < total:

@@ -54,6 +54,7 @@ class Feed:
         self._model: ModelShape | None = None
         self._ring = Ring(1, 0)
         self._taken = self._released = 0
+        # The count of released samples at which the next decision is due, and the step after it.
         self._target = self._hop = 1
         self._heard = now
         # Junk since the last samples. None until a read has come back without any.
