@@ -37,6 +37,13 @@ out = np.zeros((8, len(names)), np.float32)
 for step in bind(bands, np.arange(393, 401), bands[:, 0] ** 2, names, False, out == 0, out):
     step()
 """
+FIRST_TONES = """
+from emgd.decoder.features.extras import _bind_tones, _three_largest as called
+step = _bind_tones(np.ones((1, 8), np.float32), [8], None, [0], np.zeros((1, 3)))
+imported = set(sys.modules)
+step()
+out = np.array(list(set(sys.modules) - imported))
+"""
 NO_ROOM = """
 import resource
 resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
@@ -167,6 +174,10 @@ def test_kernels_compiled_with_other_thresholds_are_not_used(folders, monkeypatc
     with (package / "thresholds.py").open("a") as file:
         file.write("FAULT_WITH_MODEL = Shares(hum=0.8, clipping=0.5)\n")
     assert folders() != before
+
+
+def test_the_first_hop_does_not_wait_for_numpy_to_import_its_fft(tmp_path):
+    assert start(FIRST_TONES, tmp_path).out == []
 
 
 def test_a_kernel_cannot_allocate():

@@ -89,6 +89,8 @@ def _difference(x: F32, i: int, order: int) -> np.float32:
 
 def _bind_tones(bands: F32, lengths: Ints, thresholds: F32, rows: Ints, out: F64) -> Step:
     """NumPy transforms any length. Padding would make the three largest bins one peak's flanks."""
+    from numpy.fft import rfft  # Now, or NumPy would import it during the first hop.
+
     work = []
     for row in rows:
         spectrum = np.zeros(lengths[row] // 2 + 1, np.complex64)
@@ -97,7 +99,7 @@ def _bind_tones(bands: F32, lengths: Ints, thresholds: F32, rows: Ints, out: F64
 
     def compute() -> None:
         for x, spectrum, find_largest in work:
-            np.fft.rfft(x, out=spectrum)
+            rfft(x, out=spectrum)
             find_largest()
 
     return compute
