@@ -132,6 +132,8 @@ class DecodeLoop:
         future: Future[T] = Future()
 
         def job() -> None:
+            if not future.set_running_or_notify_cancel():  # Its caller was told that it failed.
+                return
             try:
                 future.set_result(action())
             except EmgdError as error:
@@ -144,6 +146,7 @@ class DecodeLoop:
         try:
             return future.result(CALL_TIMEOUT_S)
         except TimeoutError:
+            future.cancel()
             raise EmgdError("the decode thread does not answer. Restart the daemon.") from None
 
     def adopt(self, decoder: Decoder) -> None:

@@ -7,7 +7,7 @@ from emgd.decoder.evidence import Evidence
 from emgd.decoder.features import Extractor, feature_names
 from emgd.decoder.fit import RefittedExtractor
 from emgd.decoder.intake import Intake
-from emgd.decoder.jit import F32
+from emgd.decoder.jit import F32, F64
 from emgd.decoder.model import Model, ModelSpec
 from emgd.decoder.network import Network
 from emgd.decoder.noise import Noise
@@ -47,7 +47,7 @@ class Analyser(Intake):
             self.noise.reset()
         self._novelty.restart()
 
-    def read(self, samples: F32) -> Iterator[Evidence]:
+    def read(self, samples: F32 | F64) -> Iterator[Evidence]:
         window, check, evidence = self.window, self.check, self._evidence
         for _ in window.advance(samples):
             check.update()

@@ -55,6 +55,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
                 return CompileResult._rebuild(context, *pickle.loads(code))
             _warn_once(f"compiled kernels in {folder} are damaged. Compiling them again.")
         _announce_compiling()
+        log.info("kernel %s", self._name.removeprefix("emgd.decoder."))
         return None
 
     def save_overload(self, signature: object, compiled: Any) -> None:

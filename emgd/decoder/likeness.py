@@ -39,7 +39,7 @@ class Cutter(Intake):
         self._windows = []
 
     def cut(self, samples: F32 | F64) -> Iterator[F32]:
-        for _ in self.window.advance(samples.astype(np.float32, order="C")):
+        for _ in self.window.advance(samples):
             self.check.update()
             if self.check.doubt:
                 self._windows = []

@@ -195,7 +195,9 @@ class SignalCheck(Check):
         # Bad samples would ring on in the filter, and NaN would stay there. Hum must run on.
         if self.fault or left_out is not None:
             for channel, last in enumerate(self._findings.tolist()):
-                if last != _HUM and (self.fault or (channel == left_out and last)):
+                # With no copy to work on, the analyser blanks a left-out channel in the window.
+                spoilt = channel == left_out and (last or not mains)
+                if last != _HUM and (self.fault or spoilt):
                     window.refilter(channel)
         if mains:
             mains.update(window.count)

@@ -44,7 +44,7 @@ class Window:
         self.needed = self.length
         self.unchanged[:] = 0
 
-    def advance(self, samples: F32) -> Iterator[None]:
+    def advance(self, samples: F32 | F64) -> Iterator[None]:
         """Take in samples × channels, and pause at each complete window."""
         # `_take` is bound to this layout, and would misread any other without a word.
         samples = np.ascontiguousarray(samples, np.float32)

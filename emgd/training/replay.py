@@ -54,7 +54,7 @@ class Replay:
         self._evidence: list[list[Evidence]] = []
         for trial in dataset.trials:
             analyser.reset()
-            windows = analyser.read(trial.samples.astype(np.float32, order="C"))
+            windows = analyser.read(trial.samples)
             self._evidence.append([evidence.copy() for evidence in windows])
 
     def decisions(self, gate: Gate) -> Iterator[tuple[int, list[Decision]]]:
@@ -91,7 +91,7 @@ class Replay:
             self._trials, spec.rate, spec.hop, envelope=spec.takes_envelope
         ):
             analyser.reset()
-            windows = analyser.read(samples.astype(np.float32, order="C"))
+            windows = analyser.read(samples)
             found.append((self.labels[index], change, [evidence.copy() for evidence in windows]))
         return found
 

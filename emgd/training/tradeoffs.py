@@ -89,8 +89,8 @@ def _changes(
         logits, embeddings = network.predict(windows.features_of(signals))
         evidence = map(
             Evidence,
-            softmax(logits / temperature, axis=1).astype(np.float32),
-            embeddings.astype(np.float32),
+            softmax(logits / temperature, axis=1).astype(np.float32, order="C"),
+            embeddings.astype(np.float32, order="C"),
             windows.activity_of(signals).tolist(),
             (ends - old.shape[1]).tolist(),
         )

@@ -84,3 +84,14 @@ def test_no_decision_follows_a_crash(bench):
     bench.thread.join()
     bench.deliver(0.1)
     assert bench.sent.empty()
+
+
+def test_a_call_that_has_timed_out_is_not_carried_out_later(bench, monkeypatch):
+    stalled, done = threading.Event(), []
+    with monkeypatch.context() as patch:
+        patch.setattr("emgd.daemon.loop.CALL_TIMEOUT_S", 0.05)
+        for action in stalled.wait, lambda: done.append("late"):
+            with pytest.raises(EmgdError, match="does not answer"):
+                bench.loop.call(action)
+    stalled.set()
+    assert bench.loop.call(done.copy) == []

@@ -1,12 +1,14 @@
 """Noise, hum, sway, lost electrodes and everyday movement, on real recordings."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from msgspec import structs
 
 from emgd.decoder import Decoder
+from emgd.decoder.analyser import Analyser
 from emgd.decoder.evidence import Evidence
 from emgd.decoder.gate import Gate
 from emgd.decoder.meter import COLUMNS, POWER
@@ -169,6 +171,15 @@ def test_a_lost_channel_is_left_out_named_and_taken_back(armband, trouble):
     assert decoder.remarks["channel_out"].startswith("channel 4 ")
     decoder.push(armband.stream.samples[:200])
     assert "channel_out" not in decoder.remarks
+
+
+def test_a_channel_comes_back_with_a_whole_window_in_a_model_that_removes_no_hum(armband):
+    analyser = Analyser(armband.model._replace(spec=structs.replace(armband.model.spec, hum=None)))
+    samples = armband.stream.samples[:1000].copy()
+    samples[200:500, 3] = 0
+    hops = [(analyser.check.left_out, analyser.cleaned[3].copy()) for _ in analyser.read(samples)]
+    (back,) = (new for (was, _), (now, new) in pairwise(hops) if (was, now) == (3, None))
+    assert np.count_nonzero(back) > 0.8 * len(back)
 
 
 @pytest.mark.parametrize("second_from", [200, 600])
