@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST := .venv-oldest
 WORKERS ?= auto
-JOBS ?= $(shell nproc)
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
 # emgd 0.1.0, which some benchmarks compare with.
 RELEASE := 1cb3798
 # A file stays with one worker, since its tests share daemons and models.

@@ -18,8 +18,6 @@ from emgd.decoder.meter import HUM, POWER
 # slightly noisy too, so it takes clear evidence, or weaker evidence that lasts, or no gesture, or
 # a floor that has already risen.
 _CLEARLY_NOISY, _LASTINGLY_NOISY, _STILL_NOISY = 4.0, 1.5, -1.5
-_NOISY_THOUGH_UNSEEN = 3.5
-"""A gesture lasts too. So while rest shows no noise, lasting evidence has to be this strong."""
 _MOST_OF_ONE_WINDOW = 6.0
 _MILD = 3.0
 """Noise is mild under this noisiness."""
@@ -151,7 +149,8 @@ def _follow(
     alone = max(math.log(quiet / gestures), _SURELY_A_GESTURE)
     needed = _LASTINGLY_NOISY if alone > _SURELY_NO_GESTURE else _CLEARLY_NOISY
     proven = raised > _SEEN_AT_REST or rest == classes
-    if state[_LASTING] > (_LASTINGLY_NOISY if proven else _NOISY_THOUGH_UNSEEN):
+    # Also where rest has not shown it, since a hand's motors are silent at rest.
+    if state[_LASTING] > _LASTINGLY_NOISY:
         needed = 0.0
     noisy = state[_NOISINESS] > (_STILL_NOISY if raised > _RAISED else needed)
     state[_HOPS_OVER] = min(state[_HOPS_OVER] + 1, _HOPS_TO_JUDGE) if over > _AT_FLOOR else 0

@@ -95,12 +95,12 @@ def test_over_a_floor_that_drowns_a_channel_no_gesture_is_believed(floor, doubt)
     assert evidence.doubt == doubt
 
 
-@pytest.mark.parametrize(("floor", "noisy"), [(0.01, False), (0.017, True)])
-def test_a_gesture_that_looks_slightly_noisy_is_so_only_if_rest_was_too(floor, noisy):
+@pytest.mark.parametrize(("hops", "noisy"), [(10, False), (100, True)])
+def test_a_gesture_that_looks_slightly_noisy_is_so_once_that_has_lasted(hops, noisy):
     readings, twofold = np.zeros((2, COLUMNS)), np.zeros(4, np.float32)
     follower = Noise(NoiseModel((0.01, 0.01), (), ()), twofold[:2], twofold, readings, 0, 0.2)
-    rest, gesture = (0.05, 0, 0.95, 0), (0, 0.08, 0, 0.92)
-    for twofold[:], power in [(rest, floor)] * 40 + [(gesture, 1.0)] * 100:
+    rest, gesture = (0.95, 0, 0.05, 0), (0, 0.08, 0, 0.92)
+    for twofold[:], power in [(rest, 0.01)] * 40 + [(gesture, 1.0)] * hops:
         readings[:, POWER], evidence = power, Evidence(None, None, power**0.5)
         follower.update(evidence)
     assert evidence.noisy == noisy
