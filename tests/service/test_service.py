@@ -327,6 +327,9 @@ def test_the_installed_services_work_unprivileged_and_confined(tmp_path):
             assert list((machine.root / "var/cache/emgd").glob("kernels-*/*"))
             control.tune(confidence=0.5)
 
+        # ZeroMQ closes in the background, and a last retry must not reach the squatter below.
+        decisions.close()
+
         # The hand outlives the daemon, which comes back on LSL with its tuning.
         hand_is_told(Kind.HOLD)
         sender = stack.enter_context(closing(LslSender()))
@@ -339,7 +342,6 @@ def test_the_installed_services_work_unprivileged_and_confined(tmp_path):
         # So does the page, whose new model the daemon takes up.
         machine.configure("emgd.toml", sender.spec, "sim:")
         # Meanwhile another program takes the daemon's public names, and neither unit heeds it.
-        decisions.close()
         with squatting(machine.endpoint) as squatter, machine.run("emgd.service"):
             machine.wait_for_notice("READY=1")
             assert asyncio.run(calibrate_on_page(port))["result"]["score"], machine.log()

@@ -238,6 +238,8 @@ class Unframed(Sketch):
 @pytest.mark.slow
 def test_a_rate_is_found_though_the_others_are_silent(make_source, monkeypatch):
     monkeypatch.setattr(serial, "STARTUP_SECONDS", 1)
+    # Each rate is tried once, and a busy machine can stall the emulated board for that long.
+    monkeypatch.setattr(serial, "_MID_STREAM_SECONDS", 0.3)
     with Unframed("plain", COUNTS, 500).running() as board:
         source = make_source(board.spec)
         assert "57600 baud" in open_patiently(source).details
