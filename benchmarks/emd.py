@@ -26,7 +26,7 @@ def windows_of(name: str) -> np.ndarray:
     window, rows = Window(length, length, design_filter(recipe.filter, dataset.rate), gain), []
     for trial in dataset.trials:
         window.reset()
-        for _ in window.advance(np.ascontiguousarray(trial.samples, np.float32)):
+        for _ in window.advance(trial.samples):
             rows.extend(window.filtered.copy())
     return np.random.default_rng(0).permutation(rows)[:WINDOWS]
 

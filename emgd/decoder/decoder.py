@@ -2,11 +2,11 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from msgspec.structs import replace
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from emgd.decoder.analyser import Analyser
 from emgd.decoder.decision import Decision
@@ -117,7 +117,7 @@ class Decoder:
         gate = Gate(spec, self.fusion_ms, self.fuser, self.confidence, self.steadiness)
         return type(self)(self._model._replace(spec=spec), gate)
 
-    def _checked(self, samples: ArrayLike) -> F32:
+    def _checked(self, samples: ArrayLike) -> NDArray[Any]:
         try:
             array = np.asarray(samples)
             if array.dtype.kind not in "fiu":
